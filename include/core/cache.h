@@ -59,9 +59,10 @@ struct cell {
     bool known : 1;    /* `data` was true once, since the terminal came online */
     bool rescaled : 1; /* its range has changed at `floor_us`, or before */
     bool ever_written : 1;
-    bool contested : 1; /* the last reading contradicted the write */
-    bool urgent : 1;    /* a doubt waits for the next reading */
-    bool watched : 1;   /* no change of it may be missed, from now on */
+    bool has_flashed : 1; /* an output that has ever been more than off or on */
+    bool contested : 1;   /* the last reading contradicted the write */
+    bool urgent : 1;      /* a doubt waits for the next reading */
+    bool watched : 1;     /* no change of it may be missed, from now on */
 };
 
 struct cache;

@@ -122,6 +122,11 @@ static void void_scaled(struct cache *cache, int range, uint32_t channel, int64_
     }
 }
 
+static bool is_flash(const struct record *record, const uint8_t *data)
+{
+    return record->kind == KIND_OUTPUT && field_get(record->fields, data) > 1;
+}
+
 void cache_store(struct cache *cache, const struct channel_value *value, struct stamp stamp,
                  int64_t now_us)
 {
@@ -133,6 +138,7 @@ void cache_store(struct cache *cache, const struct channel_value *value, struct 
     }
     memcpy(cell->data, value->data, record->size);
     cell->known = true;
+    cell->has_flashed |= is_flash(record, value->data);
     cell->stamp = stamp;
 }
 
@@ -172,6 +178,7 @@ void cache_note_write(struct cache *cache, const struct channel_value *value, in
         void_scaled(cache, value->record, value->channel, now_us);
     }
     memcpy(cell->data + cell->size, value->data, record->size);
+    cell->has_flashed |= is_flash(record, value->data);
     cell->written_us = first_try_us;
     cell->outcome = OUTCOME_SENT;
     cell->contested = false;

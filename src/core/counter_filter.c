@@ -8,6 +8,7 @@ enum {
     MAX_RATE = 10000000, /* beyond the greatest step at the shortest dead time */
     RISE_S = 2,          /* how quickly the known rate follows the true one */
     FALL_S = 15,
+    BURST = 64, /* times the gains seen so far, which a counter may make all at once */
 };
 
 void counter_filter_init(struct counter_filter *filter, struct filtered_field *fields)
@@ -82,7 +83,7 @@ static void learn_from_value(struct counter_filter *filter, const struct record 
         double rate = fmin(rate_of(gained, duration_us), COUNTER_HEADROOM * known + COUNTER_SLACK);
         double weight = 1 - exp(-seconds(duration_us) / (rate > known ? RISE_S : FALL_S));
         filter->fields[i].rate = (float)(known + weight * (rate - known));
-        gained = fmin(gained, COUNTER_HEADROOM * filter->largest_gain + COUNTER_SLACK);
+        filter->repeated_gain = fmax(filter->repeated_gain, fmin(gained, filter->largest_gain));
         filter->largest_gain = fmax(filter->largest_gain, gained);
     }
 }
@@ -152,8 +153,8 @@ static enum write_outcome judge_field(const struct counter_filter *filter,
     }
     /* An acknowledgement, even a doubtful one, speaks against sending it again. */
     bool went_on =
-        cell->outcome == OUTCOME_SENT && distance(field, cell->data, data) <= filter->largest_gain;
-    bool too_far = from_new > COUNTER_HEADROOM * filter->largest_gain + COUNTER_SLACK;
+        cell->outcome == OUTCOME_SENT && distance(field, cell->data, data) <= filter->repeated_gain;
+    bool too_far = from_new > BURST * filter->repeated_gain + COUNTER_SLACK;
     return went_on && too_far ? OUTCOME_MISSED : OUTCOME_UNSURE;
 }
 

@@ -119,9 +119,14 @@ static bool address_is_shared(const struct samples *samples, const struct channe
     struct counter *counter = counter_of(samples, value);
     if (counter) {
         double count = field_real(record_at(samples->device, value->record)->fields, value->data);
+        bool rose = count > counter->twins.present.count;
         enum twin_verdict verdict =
             twins_note(&counter->twins, count, counter->filter.fields[0].rate,
                        3 * twin_patience_us(samples), now_us);
+        /* One terminal that has fallen once may well rise by a burst to where it was. */
+        if (verdict == TWINS_LIKELY && rose && !samples->device->health->shared_until_us) {
+            verdict = TWINS_POSSIBLE;
+        }
         if (verdict != TWINS_UNLIKELY) {
             counter->twin_readings = verdict == TWINS_POSSIBLE ? TWIN_READINGS : 0;
         } else if (counter->twin_readings > 0 && --counter->twin_readings == 0) {

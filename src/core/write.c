@@ -197,7 +197,10 @@ static enum write_step partial_step(const struct write *write, const struct edit
         return STEP_READ;
     }
     if (cell->stamp.earliest_us < since_us) {
-        return edit->borrows ? STEP_NO_BASE : STEP_WRITE;
+        /* A word's 1 would stop a flashing that the reading is too old to show. */
+        bool may_flash = cell->has_flashed && edit->only_changes &&
+                         field_get(record_at(device, value->record)->fields, value->data) != 0;
+        return edit->borrows || may_flash ? STEP_NO_BASE : STEP_WRITE;
     }
     bool changes = is_lagging(write, value->record, cell) ||
                    !cache_same(record_at(device, value->record), cell->data, value->data);

@@ -83,6 +83,28 @@ TEST(a_reset_whose_acknowledgement_is_lost_keeps_the_pulses_since)
     }
 }
 
+TEST(a_burst_that_passes_the_old_count_is_not_wiped_by_a_second_write)
+{
+    static const uint32_t steps[] = {1, 24, 1000};
+    for (size_t i = 0; i < COUNT_OF(steps); i++) {
+        for (uint32_t pulses = 2; pulses <= 50; pulses += 6) {
+            struct world *world = world_at("wg200b", 0);
+            uint32_t count = 1000000;
+            assert_int_equal(write_u32(world, 1, 0, count), RESULT_OK);
+            for (int seen = 0; seen < 2; seen++) {
+                count += steps[i];
+                world_set(world, 1, "counter", 1, 0, count);
+                world_run(world, SECONDS(2));
+            }
+            uint32_t burst = pulses * steps[i];
+            assert_int_equal(write_in_trouble(world, count - burst, LOSE_REPLY, burst),
+                             RESULT_NO_REPLY);
+            assert_int_equal(read_u32(world, 1, 0), count);
+            world_destroy(world);
+        }
+    }
+}
+
 TEST(a_fall_is_logged_once_and_a_wrap_or_a_clients_write_is_not)
 {
     for (int mqtt = 0; mqtt < 2; mqtt++) {
@@ -163,6 +185,7 @@ int main(void)
         cmocka_unit_test(a_reading_that_fits_both_outcomes_gives_0b_and_no_second_write),
         cmocka_unit_test(a_lost_reset_is_sent_again_unless_the_count_could_be_new_pulses),
         cmocka_unit_test(a_reset_whose_acknowledgement_is_lost_keeps_the_pulses_since),
+        cmocka_unit_test(a_burst_that_passes_the_old_count_is_not_wiped_by_a_second_write),
         cmocka_unit_test(a_fall_is_logged_once_and_a_wrap_or_a_clients_write_is_not),
         cmocka_unit_test(counts_lost_in_a_power_cut_are_logged),
         cmocka_unit_test(rewriting_a_counter_on_every_scan_gets_one_warning),

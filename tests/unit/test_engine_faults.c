@@ -275,6 +275,23 @@ TEST(overtaken_replies_give_a_write_of_the_output_word_no_old_base)
     }
 }
 
+TEST(an_overtaken_reply_does_not_make_a_word_stop_a_flashing)
+{
+    for (int64_t delay_us = MS(210); delay_us < SECONDS(9); delay_us += delay_us / 20) {
+        struct world *world = SETTLED_WORLD("wg200b");
+        assert_int_equal(write_u16(world, 1, 60, 2), RESULT_OK);
+        assert_int_equal(write_u16(world, 1, 60, 0), RESULT_OK);
+        set_poll(world, 1, 0, SECONDS(3));
+        world->delay_us = delay_us;
+        world_script(world, DELAY, 1000, 'O');
+        world_run(world, delay_us + SECONDS(1));
+        world_set(world, 1, "output", 1, 0, 2);
+        write_u16(world, 1, 58, 1);
+        assert_int_equal(world_get(world, 1, "output", 1, 0), 2);
+        world_destroy(world);
+    }
+}
+
 TEST(after_a_lost_reply_a_word_writes_every_output_or_is_refused_for_a_flashing_one)
 {
     struct world *world = SETTLED_WORLD("wg200b");
@@ -311,6 +328,7 @@ int main(void)
         cmocka_unit_test(a_real_reset_jump_or_wrap_shows),
         cmocka_unit_test(a_fast_counter_is_followed_without_extra_frames),
         cmocka_unit_test(overtaken_replies_give_a_write_of_the_output_word_no_old_base),
+        cmocka_unit_test(an_overtaken_reply_does_not_make_a_word_stop_a_flashing),
         cmocka_unit_test(
             after_a_lost_reply_a_word_writes_every_output_or_is_refused_for_a_flashing_one),
     };

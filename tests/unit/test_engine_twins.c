@@ -239,6 +239,20 @@ TEST(a_reset_that_is_taken_back_is_served)
     }
 }
 
+TEST(a_counter_that_loses_counts_once_between_two_bursts_is_served)
+{
+    static const uint32_t series[][5] = {{9, 53, 13, 16, 62},
+                                         {174627, 176627, 175059, 177059, 178059}};
+    for (size_t i = 0; i < 2 * COUNT_OF(series); i++) {
+        struct world *world = lone_world(i % 2);
+        for (size_t j = 0; j < COUNT_OF(series[0]); j++) {
+            show_count(world, series[i / 2][j], MS(1500));
+        }
+        assert_int_equal(times_logged(world, warning), 0);
+        world_destroy(world);
+    }
+}
+
 TEST(a_terminal_that_reads_zero_while_it_boots_is_served_after_each_power_cut)
 {
     for (int mqtt = 0; mqtt < 2; mqtt++) {
@@ -297,6 +311,7 @@ int main(void)
         cmocka_unit_test(the_watchdog_switches_both_twins_off),
         cmocka_unit_test(a_counter_that_is_reset_or_preset_for_each_batch_is_served),
         cmocka_unit_test(a_reset_that_is_taken_back_is_served),
+        cmocka_unit_test(a_counter_that_loses_counts_once_between_two_bursts_is_served),
         cmocka_unit_test(a_terminal_that_reads_zero_while_it_boots_is_served_after_each_power_cut),
         cmocka_unit_test(a_client_may_set_a_counter_to_and_fro),
         cmocka_unit_test(a_bad_line_is_not_taken_for_twins),

@@ -36,17 +36,17 @@ MUTANTS = {
         "what was reported within max_age is served", 2),
     "any acknowledgement will do": Mutant(
         "driver/polled/outcome.c", "receiver->query.doubtful ? ACK_DOUBTFUL : ACK_SURE", "ACK_SURE",
-        "every acknowledged write happened", 106),
+        "every acknowledged write happened", 81),
     "counting on passes for a counter write": Mutant(
         "core/counter_filter.c", "went_on && too_far ? OUTCOME_MISSED : OUTCOME_UNSURE",
         "went_on && too_far ? OUTCOME_MISSED : OUTCOME_TOOK",
-        "every acknowledged write happened", 6),
+        "every acknowledged write happened", 0),
     "a terminal is trusted to remember what it cannot show": Mutant(
         "core/write.c", "write->device->health->missed_us < cell->written_us", "true",
-        "every acknowledged write happened", 1),
+        "every acknowledged write happened", 3),
     "a scan's repeats are skipped whatever the output holds": Mutant(
         "core/write.c", "if (repeats_cover(repeats, write->job, record, channel, now_us))",
-        "if (true)", "every acknowledged write happened", 0),
+        "if (true)", "every acknowledged write happened", 1),
     "counter writes are repeated blindly": Mutant(
         "core/write.c", "if (record_at(write->device, record)->kind == KIND_COUNTER) {",
         "if (false) {", "no counter is set twice", 0),
@@ -95,10 +95,10 @@ MUTANTS = {
 
     "repeats are skipped after one write": Mutant(
         "core/repeats.c", "WRITES_TO_SEND = 3", "WRITES_TO_SEND = 1",
-        "every acknowledged write happened", 0),
+        "every acknowledged write happened", 1),
     "repeats are skipped on a reading of any age": Mutant(
         "core/repeats.c", " && at_us >= now_us - device->settings.max_age_us", "",
-        "every acknowledged write happened", 80),
+        "every acknowledged write happened", 63),
     "a counter's repeats are skipped": Mutant(
         "core/repeats.c", "record->kind == KIND_OUTPUT",
         "(record->kind == KIND_OUTPUT || record->kind == KIND_COUNTER)",
@@ -113,7 +113,7 @@ MUTANTS = {
         "the watchdog writes only in answer to a trip", 9),
     "a count of cards is never distrusted": Mutant(
         "core/events.c", "source->own_count_fails = true;", "",
-        "a count that stands still is not relied on", 49),
+        "a count that stands still is not relied on", 53),
     "a covered value is served past max_age": Mutant(
         "core/reading.c", "if (cells[channel].stamp.safe_us < oldest_us) {",
         "if (cells[channel].cover == COVER_NONE && cells[channel].stamp.safe_us < oldest_us) {",
@@ -121,7 +121,7 @@ MUTANTS = {
 
     "the count after a booting terminal's 0 is production": Mutant(
         "records/total.c", "if (books->left.known && reading.count != 0) {", "if (false) {",
-        "no total exceeds the truth", 1),
+        "no total exceeds the truth", 21),
     "an unacknowledged write is production": Mutant(
         "records/total.c", "if (books->written.known && !total->write_is_unsent) {", "if (false) {",
         "no total exceeds the truth", 13),
