@@ -33,6 +33,6 @@ bool counter_filter_believes(struct counter_filter *filter, const struct record 
 /* What a reading says of the cell's unacknowledged write: it took, it missed, or is unsure. */
 enum write_outcome counter_filter_judge(const struct counter_filter *filter,
                                         const struct record *record, const struct cell *cell,
-                                        const uint8_t *data, int64_t now_us);
+                                        const uint8_t *data, double max_rate, int64_t now_us);
 
 #endif

@@ -135,9 +135,10 @@ static bool can_count(const struct field *field, const uint8_t *from, const uint
 
 /* To say "it took" wrongly would be a lie, so that needs proof: no counting, however fast, leads
  * from the old count to this one. To say "it missed" wrongly repeats the write, and wipes a
- * moment's pulses; for that it is enough that this counter has never done anything like it. */
+ * moment's pulses; for that it is enough that neither max_rate nor this counter's past allows it.
+ */
 static enum write_outcome judge_field(const struct counter_filter *filter,
-                                      const struct field *field, double rate,
+                                      const struct field *field, double rate, double max_rate,
                                       const struct cell *cell, const uint8_t *data, int64_t now_us)
 {
     double from_new = distance(field, cell_written(cell), data);
@@ -154,13 +155,14 @@ static enum write_outcome judge_field(const struct counter_filter *filter,
     /* An acknowledgement, even a doubtful one, speaks against sending it again. */
     bool went_on =
         cell->outcome == OUTCOME_SENT && distance(field, cell->data, data) <= filter->repeated_gain;
-    bool too_far = from_new > BURST * filter->repeated_gain + COUNTER_SLACK;
+    bool too_far = from_new > fmax(counter_most(max_rate, now_us - cell->written_us),
+                                   BURST * filter->repeated_gain + COUNTER_SLACK);
     return went_on && too_far ? OUTCOME_MISSED : OUTCOME_UNSURE;
 }
 
 enum write_outcome counter_filter_judge(const struct counter_filter *filter,
                                         const struct record *record, const struct cell *cell,
-                                        const uint8_t *data, int64_t now_us)
+                                        const uint8_t *data, double max_rate, int64_t now_us)
 {
     if (cache_same(record, data, cell_written(cell))) {
         return OUTCOME_TOOK; /* however it came about, the counter stands where the client wants */
@@ -168,8 +170,8 @@ enum write_outcome counter_filter_judge(const struct counter_filter *filter,
     bool took = false;
     bool missed = false;
     for (size_t i = 0; i < record->field_count; i++) {
-        enum write_outcome outcome =
-            judge_field(filter, &record->fields[i], filter->fields[i].rate, cell, data, now_us);
+        enum write_outcome outcome = judge_field(filter, &record->fields[i], filter->fields[i].rate,
+                                                 max_rate, cell, data, now_us);
         took |= outcome == OUTCOME_TOOK;
         missed |= outcome == OUTCOME_MISSED;
     }

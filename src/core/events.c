@@ -25,6 +25,7 @@ struct event_source {
     int64_t seen_us[2]; /* when the field was last seen at 0, and not at 0 */
     int64_t known_us;   /* since when it has a value */
     int64_t changed_us, counted_us, own_rise_us;
+    int64_t uncounted_us;       /* our first event since the own count last moved, or NEVER */
     bool rise_is_later;         /* the own count has risen for an event after our last */
     uint64_t count_before_zero; /* the last own count other than 0 */
     bool own_count_fails;       /* it has stood still for an event */
@@ -49,8 +50,10 @@ struct events *events_create(const struct device *device)
         events->sources[i] = must_calloc(record->channels, sizeof(struct event_source));
         for (size_t channel = 0; channel < record->channels; channel++) {
             struct event_source *source = &events->sources[i][channel];
-            *source = (struct event_source){
-                .record = i, .channel = (uint8_t)channel, .seen_us = {LONG_AGO, LONG_AGO}};
+            *source = (struct event_source){.record = i,
+                                            .channel = (uint8_t)channel,
+                                            .seen_us = {LONG_AGO, LONG_AGO},
+                                            .uncounted_us = NEVER};
             struct text name = text_start(source->name, sizeof source->name);
             record_add_name(&name, record, source->channel, -1);
         }
@@ -195,6 +198,7 @@ static void count_events(const struct events *events, struct event_source *sourc
     source->memory.balance = source->memory.own_count.known ? balance : max64(balance, 0);
     source->memory.own_count_is_later = source->rise_is_later = false;
     source->counted_us = now_us;
+    source->uncounted_us = source->memory.balance < 0 ? min64(source->uncounted_us, now_us) : NEVER;
 }
 
 static void set_value(struct event_source *source, const struct record *record, const uint8_t *data,
@@ -269,7 +273,9 @@ static void note_own_count(const struct events *events, struct event_source *sou
             .kind = count ? EVENT_PRESET : EVENT_RESET, .value = count, .detail = before.count};
         journal(events, source, event, now_us);
     }
-    if (memory->balance < 0 && stamp.safe_us >= source->counted_us) {
+    source->uncounted_us = before.known && count == before.count ? source->uncounted_us : NEVER;
+    /* Events may follow each other so closely that no reading is surely later than the last. */
+    if (memory->balance < 0 && stamp.safe_us >= min64(source->counted_us, source->uncounted_us)) {
         memory->balance = 0; /* the terminal has not counted what we did, and never will */
         source->own_count_fails = true;
     }

@@ -268,7 +268,8 @@ static enum write_outcome judge_write(const struct samples *samples,
     const struct cell *cell = cell_of(samples, value);
     if (counter) {
         enum write_outcome outcome =
-            counter_filter_judge(&counter->filter, record, cell, value->data, now_us);
+            counter_filter_judge(&counter->filter, record, cell, value->data,
+                                 samples->device->settings.max_rate, now_us);
         /* A count older than max_age proves nothing: the counter may have fallen since. */
         bool old = cell->stamp.ordered_us < cell->written_us - samples->device->settings.max_age_us;
         bool proven = !old || cache_same(record, cell_written(cell), value->data);

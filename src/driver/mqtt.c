@@ -132,8 +132,8 @@ void mqtt_driver_take_answer(const struct bus *bus, int ticket, bool accepted, i
         if (!device->write->in_flight || publication->ticket != ticket) {
             continue;
         }
+        measure(bus->driver_state, now_us - publication->sent_us, now_us);
         if (accepted) {
-            measure(bus->driver_state, now_us - publication->sent_us, now_us);
             health_note_round_trip(device->health, now_us - publication->sent_us);
             write_note_answer(device->write, ACK_RELAYED);
         } else {

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "core/cache.h"
+#include "core/events.h"
 #include "unit.h"
 #include "util/text.h"
 
@@ -139,7 +140,13 @@ static void audit_reader(const struct event_check *check, unsigned unit, struct 
     const struct cell *cell = cache_cell(device->cache, truth->record, 0);
     uint64_t place = value_in(record, cell->data) - card_block(unit, truth->record);
     uint64_t latest = truth->seen_count ? truth->seen[truth->seen_count - 1] : 0;
-    bool is_new = cell_is_valid(cell) && place > latest && place <= truth->happened;
+    bool is_new = cell_is_valid(cell) && place > latest && place <= truth->happened &&
+                  place >= truth->newest_counted;
+    uint64_t counted = value_in(record, events_last(device->events, truth->record, 0)) -
+                       card_block(unit, truth->record);
+    if (counted > truth->newest_counted && counted <= truth->happened) {
+        truth->newest_counted = counted;
+    }
     if (is_new) {
         truth->seen = must_grow(truth->seen, truth->seen_count, sizeof *truth->seen);
         truth->seen[truth->seen_count++] = place;

@@ -21,6 +21,7 @@ struct true_events {
     bool call_stands, has_call;
 
     uint64_t first_owed; /* before it, a card may have been the bridge's first reading; 0: all */
+    uint64_t newest_counted; /* a late reply can bring a card that the cache never holds */
     size_t seen_count, settled_count;
     uint64_t *seen; /* the cards that the bridge has held, in that order */
 

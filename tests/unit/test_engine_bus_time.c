@@ -5,7 +5,15 @@
 #include "core/cost.h"
 #include "unit.h"
 
-enum { INPUTS = 57, OUTPUTS = 58, CALLS = 59, LAST_CARD = 112, CARD_EVENTS = 120, WATCHDOG = 1010 };
+enum {
+    INPUTS = 57,
+    OUTPUTS = 58,
+    CALLS = 59,
+    CARD = 100,
+    LAST_CARD = 112,
+    CARD_EVENTS = 120,
+    WATCHDOG = 1010
+};
 
 /* How a PLC writes the six outputs of an SP-WG200B. */
 enum habit { NO_WRITES, EACH_COIL, ALL_COILS, THE_WORD, EACH_STATE, WORD_AND_READ, HABIT_COUNT };
@@ -325,6 +333,26 @@ TEST(pushed_calls_are_polled_only_for_max_age_until_one_is_not_pushed)
     world_destroy(world);
 }
 
+TEST(a_count_that_stands_still_is_noticed_among_quick_cards_after_a_lost_reply)
+{
+    struct world *world = watched_workstations(1);
+    assert_int_equal(try_read(world, 1, CARD, 2), RESULT_OK);
+    size_t since = world->sent_count;
+    while (world_count(world, since, 1, 'D', 0x04) == 0) {
+        world_script(world, LOSE_REPLY, 1, 'D');
+        world_step(world, NEVER);
+    }
+    world_run(world, MS(600));
+    uint64_t count = world_get(world, 1, "card_count", 1, 0);
+    for (uint32_t card = 1; card <= 10; card++) {
+        world_set(world, 1, "card", 1, 0, card);
+        world_set(world, 1, "card_count", 1, 0, count);
+        world_run(world, MS(400));
+    }
+    assert_int_equal(times_logged(world, "has not counted a new card"), 1);
+    world_destroy(world);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -343,6 +371,7 @@ int main(void)
         cmocka_unit_test(a_card_is_read_when_its_count_moves_and_the_count_after_it),
         cmocka_unit_test(a_count_that_stands_still_for_a_card_is_relied_on_no_more),
         cmocka_unit_test(pushed_calls_are_polled_only_for_max_age_until_one_is_not_pushed),
+        cmocka_unit_test(a_count_that_stands_still_is_noticed_among_quick_cards_after_a_lost_reply),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

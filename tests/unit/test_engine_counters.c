@@ -178,6 +178,21 @@ TEST(cards_shown_during_a_short_outage_are_counted)
     assert_int_equal(change_while_away(SECONDS(20), 3, false), 3);
 }
 
+TEST(a_counter_that_has_not_been_seen_to_count_is_judged_by_max_rate)
+{
+    static const double max_rates[] = {1000, 50};
+    for (size_t i = 0; i < COUNT_OF(max_rates); i++) {
+        struct world *world = world_at("wg200b", 72);
+        struct device_settings settings = world_settings(world, 1);
+        settings.max_rate = max_rates[i];
+        world_tune(world, &settings);
+        assert_int_equal(write_in_trouble(world, 0, i ? LOSE_REQUEST : LOSE_REPLY, i ? 0 : 72),
+                         i ? RESULT_OK : RESULT_NO_REPLY);
+        assert_int_equal(read_u32(world, 1, 0), i ? 0 : 72);
+        world_destroy(world);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -191,6 +206,7 @@ int main(void)
         cmocka_unit_test(rewriting_a_counter_on_every_scan_gets_one_warning),
         cmocka_unit_test(another_terminals_card_count_adds_no_events),
         cmocka_unit_test(cards_shown_during_a_short_outage_are_counted),
+        cmocka_unit_test(a_counter_that_has_not_been_seen_to_count_is_judged_by_max_rate),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -348,6 +348,23 @@ TEST(a_counter_that_has_once_shown_the_written_count_is_not_written_again)
     world_destroy(world);
 }
 
+TEST(a_refusal_also_tells_how_long_the_broker_takes)
+{
+    struct world *world = world_create_mqtt(1);
+    world_add(world, "wg200b");
+    world->round_trip_us = MS(300);
+    world->broker.refuses = true;
+    world_run(world, SECONDS(1));
+    assert_int_equal(write_coil(world, 1, 0, true), RESULT_NO_REPLY);
+
+    struct pending write;
+    start_call(world, &write, NULL, writing(1, TABLE_COIL, 1, 1, &(uint16_t){1}));
+    write.job.deadline_us = world->now_us + MS(200);
+    assert_int_equal(finish_call(world, &write), RESULT_BUSY);
+    assert_int_equal(world->publications, 1);
+    world_destroy(world);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -373,6 +390,7 @@ int main(void)
         cmocka_unit_test(unseen_cards_count_once_although_their_count_is_written),
         cmocka_unit_test(a_booting_terminals_0_does_not_prove_that_a_lost_reset_took),
         cmocka_unit_test(a_counter_that_has_once_shown_the_written_count_is_not_written_again),
+        cmocka_unit_test(a_refusal_also_tells_how_long_the_broker_takes),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
