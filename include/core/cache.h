@@ -120,6 +120,7 @@ void cache_set_outcome(struct cache *cache, int record, uint32_t channel,
 void cache_set_contested(struct cache *cache, int record, uint32_t channel, bool contested);
 
 void cache_set_urgent(struct cache *cache, int record, uint32_t channel, bool urgent);
+void cache_pause(struct cache *cache, int record, uint32_t channel, int64_t until_us);
 void cache_set_cover(struct cache *cache, int record, uint32_t channel, enum cover cover);
 /* A bit for each record that has ever had WANT_KEPT. */
 uint64_t cache_kept_records(const struct cache *cache);

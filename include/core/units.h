@@ -22,8 +22,11 @@ struct units {
     struct unit_entry {
         const struct unit_kind *kind; /* NULL: nothing answers there */
         void *owner;
-    } everywhere[UNIT_MAX + 1], on_server[MAX_SERVERS][UNIT_MAX + 1];
+    } everywhere[UNIT_MAX + 1];
+    struct unit_entry *on_server[MAX_SERVERS]; /* NULL until a server has units of its own */
 };
+
+void units_finish(struct units *units);
 
 /* Takes the id over from whatever had it, since a reload may swap two. */
 void units_enter(struct units *units, uint64_t servers, uint8_t id, const struct unit_kind *kind,

@@ -149,7 +149,7 @@ void cache_store_older(struct cache *cache, const struct channel_value *value, s
     struct cell *cell = cell_at(cache, value->record, value->channel);
     if (!cell->known || cell_is_being_written(cell) ||
         !cache_same(record, cell->data, value->data)) {
-        cell->paused_until_us = now_us + USELESS_PAUSE_US;
+        cell->paused_until_us = max64(cell->paused_until_us, now_us + USELESS_PAUSE_US);
         return;
     }
     if (cell->outcome == OUTCOME_TOOK) {
@@ -200,6 +200,11 @@ void cache_set_contested(struct cache *cache, int record, uint32_t channel, bool
 void cache_set_urgent(struct cache *cache, int record, uint32_t channel, bool urgent)
 {
     cell_at(cache, record, channel)->urgent = urgent;
+}
+
+void cache_pause(struct cache *cache, int record, uint32_t channel, int64_t until_us)
+{
+    cell_at(cache, record, channel)->paused_until_us = until_us;
 }
 
 void cache_set_cover(struct cache *cache, int record, uint32_t channel, enum cover cover)

@@ -2,6 +2,24 @@
 #include "core/units.h"
 
 #include <assert.h>
+#include <stdlib.h>
+
+void units_finish(struct units *units)
+{
+    for (size_t i = 0; i < MAX_SERVERS; i++) {
+        free(units->on_server[i]);
+    }
+}
+
+/* The entries of the lowest server in the mask. */
+static struct unit_entry *own_entries(struct units *units, uint64_t servers)
+{
+    struct unit_entry **entries = &units->on_server[__builtin_ctzll(servers)];
+    if (!*entries) {
+        *entries = must_calloc(UNIT_MAX + 1, sizeof **entries);
+    }
+    return *entries;
+}
 
 void units_enter(struct units *units, uint64_t servers, uint8_t id, const struct unit_kind *kind,
                  void *owner)
@@ -11,7 +29,7 @@ void units_enter(struct units *units, uint64_t servers, uint8_t id, const struct
         units->everywhere[id] = (struct unit_entry){kind, owner};
     }
     for (; servers; servers &= servers - 1) {
-        units->on_server[__builtin_ctzll(servers)][id] = (struct unit_entry){kind, owner};
+        own_entries(units, servers)[id] = (struct unit_entry){kind, owner};
     }
 }
 
@@ -26,7 +44,7 @@ void units_leave(struct units *units, uint64_t servers, uint8_t id, const void *
 {
     vacate(&units->everywhere[id], owner);
     for (; servers; servers &= servers - 1) {
-        vacate(&units->on_server[__builtin_ctzll(servers)][id], owner);
+        vacate(&own_entries(units, servers)[id], owner);
     }
 }
 
@@ -37,8 +55,10 @@ static const struct unit_entry *entry_at(const struct units *units, unsigned ser
     if (id > UNIT_MAX) {
         return NULL;
     }
-    const struct unit_entry *entry =
-        units->everywhere[id].kind ? &units->everywhere[id] : &units->on_server[server][id];
+    const struct unit_entry *entry = &units->everywhere[id];
+    if (!entry->kind && units->on_server[server]) {
+        entry = &units->on_server[server][id];
+    }
     return entry->kind ? entry : NULL;
 }
 

@@ -72,6 +72,7 @@ struct engine *engine_create(int64_t now_us)
 void engine_destroy(struct engine *engine)
 {
     assert(TAILQ_EMPTY(&engine->buses) && engine->groups.count == 0);
+    units_finish(&engine->units);
     free(engine);
 }
 

@@ -17,9 +17,8 @@ struct firmware_record {
 
 struct firmware_channel {
     uint8_t misses, strikes;
-    bool answers;          /* a read of this channel alone has been answered */
-    bool silent;           /* it goes unanswered although the terminal lives, */
-    int64_t held_until_us; /* and is not to be asked for before this */
+    bool answers; /* a read of this channel alone has been answered */
+    bool silent;  /* it goes unanswered although the terminal lives, so its cell is paused */
 };
 
 struct firmware {

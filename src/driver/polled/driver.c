@@ -334,8 +334,8 @@ static enum result can_fetch(const struct device *device, int record, uint32_t c
                              struct job *job, int64_t now_us)
 {
     EACH_CHANNEL (channel, channels) {
-        if (now_us <
-            firmware_channel(&station_of(device)->firmware, record, channel)->held_until_us) {
+        if (firmware_channel(&station_of(device)->firmware, record, channel)->silent &&
+            now_us < cache_cell(device->cache, record, channel)->paused_until_us) {
             return job_refuse(job, RESULT_NO_REPLY, "the terminal does not answer for %s",
                               record_at(device, record)->name);
         }

@@ -5,6 +5,7 @@
 
 #include <stdlib.h>
 
+#include "core/cache.h"
 #include "core/cost.h"
 #include "core/device_log.h"
 #include "util/text.h"
@@ -39,10 +40,10 @@ void firmware_forget_failures(struct firmware *firmware)
         record->all_misses = record->all_strikes = 0;
         record->all_off_until_us = LONG_AGO;
         record->write_all_fails = false;
-    }
-    for (size_t i = 0; i < firmware->device->slot_count; i++) {
-        firmware->channels[i].misses = 0;
-        firmware->channels[i].held_until_us = LONG_AGO;
+        EACH_CHANNEL (channel, record_all_channels(record_at(firmware->device, i))) {
+            firmware->channels[slot_of(firmware->device, i, channel)].misses = 0;
+            cache_pause(firmware->device->cache, i, channel, LONG_AGO);
+        }
     }
 }
 
@@ -140,8 +141,9 @@ void firmware_note_answer(struct firmware *firmware, struct operation operation,
         if (channel->silent) {
             device_log(firmware->device, &firmware->log, now_us, LOG_LEVEL_INFO, "%s answers now",
                        record_at(firmware->device, operation.record)->name);
+            cache_pause(firmware->device->cache, operation.record, operation.channel, LONG_AGO);
         }
-        *channel = (struct firmware_channel){.answers = true, .held_until_us = LONG_AGO};
+        *channel = (struct firmware_channel){.answers = true};
     }
 }
 
@@ -175,7 +177,8 @@ void firmware_hold_silent(struct firmware *firmware, struct operation operation,
     struct firmware_channel *channel = channel_of(firmware, operation);
     channel->silent = true;
     channel->strikes = (uint8_t)min64(channel->strikes + 1, 16);
-    channel->held_until_us = now_us + min64(SECONDS(1) << channel->strikes, SILENT_PAUSE_MAX_US);
+    cache_pause(firmware->device->cache, operation.record, operation.channel,
+                now_us + min64(SECONDS(1) << channel->strikes, SILENT_PAUSE_MAX_US));
 }
 
 static bool may_be_luck(const struct firmware *firmware, unsigned strikes)

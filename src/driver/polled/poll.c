@@ -112,8 +112,7 @@ static void offer_record(struct poll_search *search, struct station *station, in
             struct poll_need kept = {kinds.fresh, kept_due_us(device, record, &cells[i])};
             need = kept.due_us < need.due_us ? kept : need;
         }
-        int64_t due_us =
-            max64(need.due_us, max64(known[i].held_until_us, cells[i].paused_until_us));
+        int64_t due_us = max64(need.due_us, cells[i].paused_until_us);
         enum poll_kind kind = known[i].silent ? POLL_PROBE : need.kind;
         if (due_us > search->now_us) {
             search->next_us = min64(search->next_us, due_us);

@@ -40,13 +40,6 @@ static void fence_first(struct query *query, int64_t now_us)
 
 /* Reads */
 
-/* Before this, reading the channel would be of no use. */
-static int64_t held_until(const struct station *station, int record, uint32_t channel)
-{
-    return max64(firmware_channel(&station->firmware, record, channel)->held_until_us,
-                 cache_cell(station->device->cache, record, channel)->paused_until_us);
-}
-
 /* On a saturated bus every channel is due, so taking the lowest would starve the others. */
 static uint8_t longest_due(const struct station *station, int record, uint32_t channels)
 {
@@ -70,9 +63,10 @@ int64_t query_plan_read(struct query *query, struct station *station, int record
 {
     int64_t ready_us = NEVER;
     EACH_CHANNEL (channel, channels) {
-        int64_t held_until_us = held_until(station, record, channel);
-        ready_us = min64(ready_us, held_until_us);
-        channels &= now_us < held_until_us ? ~channel_bit(channel) : UINT32_MAX;
+        int64_t paused_until_us =
+            cache_cell(station->device->cache, record, channel)->paused_until_us;
+        ready_us = min64(ready_us, paused_until_us);
+        channels &= now_us < paused_until_us ? ~channel_bit(channel) : UINT32_MAX;
     }
     if (channels == 0) {
         return ready_us;
