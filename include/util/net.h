@@ -31,6 +31,7 @@ struct allow_list {
 bool endpoint_parse(const char *text, uint16_t default_port, struct endpoint *endpoint);
 /* Returns `buffer`. */
 const char *endpoint_format(const struct endpoint *endpoint, char buffer[ENDPOINT_TEXT_SIZE]);
+#define ENDPOINT_TEXT(endpoint) endpoint_format(endpoint, (char[ENDPOINT_TEXT_SIZE]){0})
 /* Without a name lookup: false unless the host is an IP address or "localhost". */
 bool endpoint_ip(const struct endpoint *endpoint, struct ip *ip);
 /* Whether both are one IP address and port, however they are spelled. */

@@ -15,8 +15,20 @@ struct text {
 };
 
 struct text text_start(char *buffer, size_t size);
+/* A text with a buffer of its own. Like the other macros that make a buffer (FORMATTED, ESCAPED,
+ * DURATION_TEXT, ENDPOINT_TEXT), it lasts to the end of the enclosing block. */
+#define TEXT_BUFFER(size) text_start((char[size]){0}, size)
+
 void text_add(struct text *text, const char *format, ...) PRINTF_LIKE(2, 3);
 void text_add_list(struct text *text, const char *format, va_list arguments) PRINTF_LIKE(2, 0);
+/* For a function that takes `format, ...` itself: adds what its caller has passed. */
+#define TEXT_ADD_ARGUMENTS(text, format)                                                           \
+    do {                                                                                           \
+        va_list passed_;                                                                           \
+        va_start(passed_, format);                                                                 \
+        text_add_list(text, format, passed_);                                                      \
+        va_end(passed_);                                                                           \
+    } while (0)
 /* "3A 00 01" */
 void text_add_hex(struct text *text, const uint8_t *bytes, size_t count);
 /* Keeps printable UTF-8. Control characters and stray bytes become \xNN. */
@@ -26,15 +38,21 @@ void text_add_duration(struct text *text, int64_t duration_us);
 /* `pattern` with each * replaced by `number`. */
 void text_add_numbered(struct text *text, const char *pattern, unsigned number);
 
+enum { PRINTED_LINE_SIZE = 2048 };
 /* Prints a message for the user as one escaped line. */
-void text_print_line(FILE *out, const char *format, va_list arguments) PRINTF_LIKE(2, 0);
+void text_print_line(FILE *out, const struct text *message);
 
 enum { DURATION_SIZE = 24 };
 /* As text_add_duration(). Returns `buffer`. */
 const char *duration_format(int64_t duration_us, char buffer[DURATION_SIZE]);
+#define DURATION_TEXT(duration_us) duration_format(duration_us, (char[DURATION_SIZE]){0})
 
 /* Like snprintf(), but cuts between characters. Returns `buffer`. */
 const char *text_format(char *buffer, size_t size, const char *format, ...) PRINTF_LIKE(3, 4);
+#define FORMATTED(size, ...) text_format((char[size]){0}, size, __VA_ARGS__)
+/* As text_add_escaped(). Returns `buffer`. */
+const char *text_escape(char *buffer, size_t size, const char *raw);
+#define ESCAPED(size, raw) text_escape((char[size]){0}, size, raw)
 /* Returns false if `source` had to be cut. */
 bool text_copy(char *buffer, size_t size, const char *source);
 /* Equal but for letter case, and - against _. */

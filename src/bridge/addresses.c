@@ -120,9 +120,8 @@ static bool try_listening(const struct listen_address *address, bool may_be_ours
     if (error == EADDRINUSE && may_be_ours) {
         return true;
     }
-    char where[ENDPOINT_TEXT_SIZE];
     log_error("%s%s: cannot listen on %s: %s; %s", address->is_of_bus ? "bus " : "", address->name,
-              endpoint_format(address->endpoint, where), strerror(error), net_listen_remedy(error));
+              ENDPOINT_TEXT(address->endpoint), strerror(error), net_listen_remedy(error));
     return false;
 }
 

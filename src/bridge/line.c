@@ -77,12 +77,11 @@ static void port_observe(void *context, enum traffic traffic, const struct devic
 
 static void log_state(struct line *line, bool up, const char *why)
 {
-    char buffer[PATH_SIZE];
-    struct text link = text_start(buffer, sizeof buffer);
+    struct text link = TEXT_BUFFER(PATH_SIZE);
     link_describe(&link, &line->settings.link);
     log_limited(&line->log, clock_now_us(), up ? LOG_LEVEL_INFO : LOG_LEVEL_WARNING,
                 "bus %s is %s: %s", line->settings.settings.name, up ? "up" : "down",
-                up ? buffer : why);
+                up ? link.chars : why);
 }
 
 static void on_state(void *context, bool up, const char *why)

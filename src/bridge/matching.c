@@ -72,8 +72,7 @@ static size_t *no_matches(size_t count)
 static void add_bus_key(struct match_keys *keys, const struct site *site, size_t index, unsigned by)
 {
     const struct site_bus *bus = &site->buses[index];
-    char buffer[KEY_TEXT_SIZE];
-    struct text key = text_start(buffer, sizeof buffer);
+    struct text key = TEXT_BUFFER(KEY_TEXT_SIZE);
     if (by & BY_LINK) {
         link_describe(&key, &bus->link);
         text_add(&key, "\n%s\n%s\n", bus->mqtt.uplink_prefix, bus->mqtt.uplink_suffix);
@@ -123,8 +122,7 @@ static struct match_keys device_keys(const struct site *site, const size_t *buse
     struct match_keys keys = {0};
     for (size_t i = 0; i < site->device_count; i++) {
         const struct site_device *device = &site->devices[i];
-        char buffer[32];
-        struct text key = text_start(buffer, sizeof buffer);
+        struct text key = TEXT_BUFFER(32);
         text_add(&key, "%zu %u", buses ? buses[device->bus] : device->bus,
                  device->settings.address);
         add_key(&keys, &key, i);

@@ -8,8 +8,7 @@ void trace_frame(const struct bus *bus, const struct device *device, enum traffi
                  const uint8_t *bytes, size_t count)
 {
     const struct device_settings *settings = device ? device_settings(device) : NULL;
-    char buffer[2048];
-    struct text line = text_start(buffer, sizeof buffer);
+    struct text line = TEXT_BUFFER(2048);
     text_add(&line, "%s %s ", bus_settings(bus)->name, traffic == TRAFFIC_SENT ? ">" : "<");
     text_add_hex(&line, bytes, count);
     text_add(&line, " (%s%s", settings ? settings->name : "", settings ? ": " : "");
@@ -22,5 +21,5 @@ void trace_frame(const struct bus *bus, const struct device *device, enum traffi
     } else {
         text_add(&line, "wrong checksum");
     }
-    log_info("%s)", buffer);
+    log_info("%s)", line.chars);
 }

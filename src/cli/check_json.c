@@ -40,13 +40,12 @@ void check_add_problems(struct json *json, const struct problems *problems)
 
 static void add_server(struct json *json, const struct server_settings *server)
 {
-    char where[2 * PATH_SIZE];
-    struct text text = text_start(where, sizeof where);
+    struct text text = TEXT_BUFFER(2 * PATH_SIZE);
     check_describe_server(&text, server);
     json_begin_object(json, NULL);
     json_string(json, "name", server->name);
     json_string(json, "protocol", protocol_names[server->protocol]);
-    json_string(json, "at", where);
+    json_string(json, "at", text.chars);
     json_string(json, "word_order", word_order_names[server->word_order]);
     json_string(json, "byte_order", word_order_names[server->byte_order]);
     json_string(json, "text_order", word_order_names[server->text_order]);
@@ -57,13 +56,12 @@ static void add_server(struct json *json, const struct server_settings *server)
 static void add_bus(struct json *json, const struct site_bus *bus, struct forecast forecast)
 {
     bool polled = !bus->settings.reported;
-    char where[2 * PATH_SIZE];
-    struct text text = text_start(where, sizeof where);
+    struct text text = TEXT_BUFFER(2 * PATH_SIZE);
     check_describe_bus(&text, bus);
     json_begin_object(json, NULL);
     json_string(json, "name", bus->settings.name);
     json_string(json, "transport", transport_names[bus->link.transport]);
-    json_string(json, "at", where);
+    json_string(json, "at", text.chars);
     json_unsigned(json, "devices", forecast.device_count);
     add_number_if(json, "scan_ms", polled, in_ms(forecast.scan_us));
     add_number_if(json, "load", polled, round(forecast.load * 1000) / 1000);
@@ -113,8 +111,7 @@ static void add_device(struct json *json, const struct site *site,
 static void add_point(struct json *json, const struct map *map, const char *device,
                       const struct point *point)
 {
-    char unit[MAX_CHOICES * LABEL_SIZE];
-    struct text text = text_start(unit, sizeof unit);
+    struct text text = TEXT_BUFFER(MAX_CHOICES * LABEL_SIZE);
     display_unit(&text, map, point);
     json_begin_object(json, NULL);
     if (device) {
@@ -126,7 +123,7 @@ static void add_point(struct json *json, const struct map *map, const char *devi
     json_unsigned(json, "width", point->width);
     json_string(json, "type", type_names[point->type]);
     json_real(json, "step", point->unit.step);
-    json_string(json, "unit", unit);
+    json_string(json, "unit", text.chars);
     json_bool(json, "writable", !point->read_only);
     json_end_object(json);
 }
@@ -177,8 +174,7 @@ void check_add_site(struct json *json, const struct site *site)
         add_group(json, site, site->groups[i]);
     }
     json_end_array(json);
-    char page[ENDPOINT_TEXT_SIZE];
-    json_string(json, "web", site->has_web ? endpoint_format(&site->web.listen, page) : NULL);
+    json_string(json, "web", site->has_web ? ENDPOINT_TEXT(&site->web.listen) : NULL);
 }
 
 void check_add_map(struct json *json, const struct map *map)

@@ -20,15 +20,13 @@ static void print_section(struct text_table *table)
 
 static void add_duration(struct text_table *table, bool exists, int64_t duration_us)
 {
-    char duration[DURATION_SIZE];
-    table_add(table, "%s", exists ? duration_format(duration_us, duration) : "-");
+    table_add(table, "%s", exists ? DURATION_TEXT(duration_us) : "-");
 }
 
 static void add_place(struct text *text, bool is_port, const struct serial_settings *serial,
                       const struct endpoint *endpoint)
 {
-    char address[ENDPOINT_TEXT_SIZE];
-    const char *place = is_port ? serial->port : endpoint_format(endpoint, address);
+    const char *place = is_port ? serial->port : ENDPOINT_TEXT(endpoint);
     text_add_escaped(text, place, strlen(place));
 }
 
@@ -59,12 +57,11 @@ static void print_servers(const struct site *site)
     struct text_table table = table_start("server, protocol, at, word order, writes");
     for (size_t i = 0; i < site->server_count; i++) {
         const struct server_settings *server = &site->servers[i];
-        char buffer[CELL_SIZE];
-        struct text place = text_start(buffer, sizeof buffer);
+        struct text place = TEXT_BUFFER(CELL_SIZE);
         check_describe_server(&place, server);
         table_add(&table, "%s", server->name);
         table_add(&table, "%s", protocol_names[server->protocol]);
-        table_add(&table, "%s", buffer);
+        table_add(&table, "%s", place.chars);
         table_add(&table, "%s", word_order_names[server->word_order]);
         table_add(&table, "%s",
                   server->read_only                                        ? "none"
@@ -83,10 +80,7 @@ static void add_polls(struct text_table *table, const struct device_settings *de
         shortest_us = min64(shortest_us, forecast_polls(device, i) ? device->poll_us[i] : NEVER);
     }
     if (shortest_us < longest_us) {
-        char from[DURATION_SIZE];
-        char to[DURATION_SIZE];
-        table_add(table, "%s to %s", duration_format(shortest_us, from),
-                  duration_format(longest_us, to));
+        table_add(table, "%s to %s", DURATION_TEXT(shortest_us), DURATION_TEXT(longest_us));
     } else {
         add_duration(table, shortest_us != NEVER, longest_us);
     }
@@ -107,8 +101,7 @@ static void add_servers(struct text *text, const struct site *site, uint64_t ser
 static void add_remarks(struct text_table *table, const struct site *site,
                         const struct device_settings *device)
 {
-    char buffer[CELL_SIZE];
-    struct text remarks = text_start(buffer, sizeof buffer);
+    struct text remarks = TEXT_BUFFER(CELL_SIZE);
     if (device->watchdog.timeout_us > 0) {
         text_add(&remarks, "watchdog ");
         text_add_duration(&remarks, device->watchdog.timeout_us);
@@ -117,7 +110,7 @@ static void add_remarks(struct text_table *table, const struct site *site,
         text_add(&remarks, "%sread-only", remarks.length ? ", " : "");
     }
     add_servers(&remarks, site, device->servers);
-    table_add(table, "%s", buffer);
+    table_add(table, "%s", remarks.chars);
 }
 
 static void print_devices(const struct site *site)
@@ -145,12 +138,11 @@ static void print_buses(const struct site *site)
     for (size_t i = 0; i < site->bus_count; i++) {
         const struct site_bus *bus = &site->buses[i];
         struct forecast forecast = forecast_bus(site, i);
-        char buffer[CELL_SIZE];
-        struct text place = text_start(buffer, sizeof buffer);
+        struct text place = TEXT_BUFFER(CELL_SIZE);
         check_describe_bus(&place, bus);
         table_add(&table, "%s", bus->settings.name);
         table_add(&table, "%s", transport_names[bus->link.transport]);
-        table_add(&table, "%s", buffer);
+        table_add(&table, "%s", place.chars);
         table_add(&table, "%zu", forecast.device_count);
         add_duration(&table, !bus->settings.reported, forecast.scan_us);
         if (bus->settings.reported) {
@@ -174,27 +166,25 @@ static void add_point(struct text_table *table, const struct map *map, const cha
               point->address + point->width - 1U);
     table_add(table, "%s%s%s", device, *device ? "." : "", point->name);
     table_add(table, "%s", type_names[point->type]);
-    char buffer[CELL_SIZE];
-    struct text unit = text_start(buffer, sizeof buffer);
+    struct text unit = TEXT_BUFFER(CELL_SIZE);
     if (point->unit.step != 1) {
         text_add(&unit, "%g ", point->unit.step);
     }
     display_unit(&unit, map, point);
-    table_add(table, "%s", buffer);
+    table_add(table, "%s", unit.chars);
     table_add(table, "%s", point->read_only ? "read" : "read, write");
 }
 
 static void print_group(const struct site *site, const struct group_plan *plan)
 {
-    char buffer[CELL_SIZE];
-    struct text title = text_start(buffer, sizeof buffer);
+    struct text title = TEXT_BUFFER(CELL_SIZE);
     text_add(&title, "Group %s: unit %u", plan->head.name, plan->head.unit);
     add_servers(&title, site, plan->head.servers);
     text_add(&title, ", %zu device%s", plan->member_count, plan->member_count == 1 ? "" : "s");
     if (plan->head.block > 0) {
         text_add(&title, ", blocks of %u registers", plan->head.block);
     }
-    printf("%s. A value that is not fresh %s.\n", buffer,
+    printf("%s. A value that is not fresh %s.\n", title.chars,
            plan->head.hold ? "is held, and its quality says so" : "gives exception 0B");
 
     struct text_table table = table_start(point_heads);
@@ -208,7 +198,6 @@ static void print_group(const struct site *site, const struct group_plan *plan)
 
 void check_print_site(const struct site *site)
 {
-    char page[ENDPOINT_TEXT_SIZE];
     print_servers(site);
     print_devices(site);
     print_buses(site);
@@ -216,7 +205,7 @@ void check_print_site(const struct site *site)
         print_group(site, site->groups[i]);
     }
     if (site->has_web) {
-        printf("Status page: http://%s/\n", endpoint_format(&site->web.listen, page));
+        printf("Status page: http://%s/\n", ENDPOINT_TEXT(&site->web.listen));
     }
     printf("The site file is valid.\n");
 }

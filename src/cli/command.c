@@ -60,30 +60,27 @@ static void print_help(const struct subcommand *command)
     print_indented(command->examples, 2, 2);
 }
 
-PRINTF_LIKE(2, 0)
-static void complain(const struct arguments *arguments, const char *format, va_list values)
+static void complain(const struct arguments *arguments, const struct text *message)
 {
     fflush(stdout); /* so that results and complaints keep their order in one pipe */
     fprintf(stderr, "sunpn-bridge %s: ", arguments->command->name);
-    text_print_line(stderr, format, values);
+    text_print_line(stderr, message);
 }
 
 enum exit_status command_misused(const struct arguments *arguments, const char *format, ...)
 {
-    va_list values;
-    va_start(values, format);
-    complain(arguments, format, values);
-    va_end(values);
+    struct text message = TEXT_BUFFER(PRINTED_LINE_SIZE);
+    TEXT_ADD_ARGUMENTS(&message, format);
+    complain(arguments, &message);
     fprintf(stderr, "See \"sunpn-bridge %s --help\".\n", arguments->command->name);
     return EXIT_USAGE;
 }
 
 enum exit_status command_failed(const struct arguments *arguments, const char *format, ...)
 {
-    va_list values;
-    va_start(values, format);
-    complain(arguments, format, values);
-    va_end(values);
+    struct text message = TEXT_BUFFER(PRINTED_LINE_SIZE);
+    TEXT_ADD_ARGUMENTS(&message, format);
+    complain(arguments, &message);
     return EXIT_FAILED;
 }
 
@@ -193,8 +190,7 @@ bool option_choice(const struct arguments *arguments, const char *name, const ch
     if (!text) {
         return true;
     }
-    char buffer[512];
-    struct text known = text_start(buffer, sizeof buffer);
+    struct text known = TEXT_BUFFER(512);
     for (int i = 0; choices[i]; i++) {
         if (text_same(text, choices[i])) {
             *value = i;
@@ -202,6 +198,6 @@ bool option_choice(const struct arguments *arguments, const char *name, const ch
         }
         text_add(&known, "%s%s", i == 0 ? "" : choices[i + 1] ? ", " : " or ", choices[i]);
     }
-    command_misused(arguments, "--%s takes %s, not \"%s\"", name, buffer, text);
+    command_misused(arguments, "--%s takes %s, not \"%s\"", name, known.chars, text);
     return false;
 }

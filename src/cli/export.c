@@ -97,8 +97,7 @@ static bool choose_server(const struct arguments *arguments, const struct site *
                           struct listing *listing)
 {
     const char *name = option_text(arguments, "server");
-    char buffer[1024];
-    struct text known = text_start(buffer, sizeof buffer);
+    struct text known = TEXT_BUFFER(1024);
     listing->server = name ? NULL : default_server(site);
     for (size_t i = 0; i < site->server_count; i++) {
         text_add(&known, "%s%s", i ? ", " : "", site->servers[i].name);
@@ -109,12 +108,12 @@ static bool choose_server(const struct arguments *arguments, const struct site *
     if (site->server_count == 0) {
         command_misused(arguments, "the site has no [server] that a client could reach");
     } else if (!listing->server && name) {
-        command_misused(arguments, "the site has no server \"%s\"; it has %s", name, buffer);
+        command_misused(arguments, "the site has no server \"%s\"; it has %s", name, known.chars);
     } else if (!listing->server) {
-        command_misused(arguments, "choose a server with --server; the site has %s", buffer);
+        command_misused(arguments, "choose a server with --server; the site has %s", known.chars);
     } else if (!name && site->server_count > 1) {
         advise(listing, "this is for [server %s]; --server chooses among %s", listing->server->name,
-               buffer);
+               known.chars);
     }
     return listing->server != NULL;
 }

@@ -54,8 +54,7 @@ static void print_address(const char *name, unsigned address)
 static void print_fields(const struct analysis *analysis)
 {
     const struct frame *frame = &analysis->frame;
-    char buffer[8];
-    struct text letter = text_start(buffer, sizeof buffer);
+    struct text letter = TEXT_BUFFER(8);
     text_add_escaped(&letter, (const char *)&frame->command, 1);
     printf("  start        %02X     %s\n", frame->start,
            frame->start == FRAME_FROM_HOST ? "host to terminal" : "terminal to host");
@@ -111,8 +110,7 @@ void frame_report_print(const struct catalog *catalog, const uint8_t *bytes, siz
 static void add_fields(struct json *json, const struct analysis *analysis)
 {
     const struct frame *frame = &analysis->frame;
-    char buffer[8];
-    struct text letter = text_start(buffer, sizeof buffer);
+    struct text letter = TEXT_BUFFER(8);
     text_add_escaped(&letter, (const char *)&frame->command, 1);
     json_string(json, "from", frame->start == FRAME_FROM_HOST ? "host" : "terminal");
     json_unsigned(json, "destination", frame->destination);

@@ -43,15 +43,13 @@ static const struct subcommand *find_command(const char *name, size_t typos)
 
 static enum exit_status reject_command(const char *name)
 {
-    char buffer[NAME_SIZE];
-    struct text escaped = text_start(buffer, sizeof buffer);
-    text_add_escaped(&escaped, name, strlen(name));
+    const char *typed = ESCAPED(NAME_SIZE, name);
     const struct subcommand *near = find_command(name, 2);
     if (near) {
-        fprintf(stderr, "sunpn-bridge: unknown command \"%s\"; did you mean \"%s\"?\n", buffer,
+        fprintf(stderr, "sunpn-bridge: unknown command \"%s\"; did you mean \"%s\"?\n", typed,
                 near->name);
     } else {
-        fprintf(stderr, "sunpn-bridge: unknown command \"%s\"; see --help\n", buffer);
+        fprintf(stderr, "sunpn-bridge: unknown command \"%s\"; see --help\n", typed);
     }
     return EXIT_USAGE;
 }

@@ -12,17 +12,15 @@ enum { VALUE_SIZE = 512 };
 void point_report_print(const struct map *map, const struct point *point, const uint16_t *words,
                         const char *unit)
 {
-    char buffer[VALUE_SIZE];
-    struct text value = text_start(buffer, sizeof buffer);
+    struct text value = TEXT_BUFFER(VALUE_SIZE);
     display_reading(&value, map, point, words, unit);
-    fputs(buffer, stdout);
+    fputs(value.chars, stdout);
 }
 
 void point_report_json(struct json *json, const struct map *map, const struct point *point,
                        const uint16_t *words, const char *unit)
 {
-    char buffer[VALUE_SIZE];
-    struct text value = text_start(buffer, sizeof buffer);
+    struct text value = TEXT_BUFFER(VALUE_SIZE);
     const char *label = point_label(map, point, words);
     display_value(&value, point, words);
     if (point->type == TYPE_TEXT) {
@@ -54,10 +52,8 @@ static const char *access_of(const struct layout *layout, const struct point *po
 /* Into `json`, or on stdout if that is NULL. */
 static void list_point(struct json *json, const struct layout *layout, const struct point *point)
 {
-    char unit_buffer[VALUE_SIZE];
-    char values_buffer[VALUE_SIZE];
-    struct text unit = text_start(unit_buffer, sizeof unit_buffer);
-    struct text values = text_start(values_buffer, sizeof values_buffer);
+    struct text unit = TEXT_BUFFER(VALUE_SIZE);
+    struct text values = TEXT_BUFFER(VALUE_SIZE);
     display_unit(&unit, layout->map, point);
     if (point_field(layout->map, point)) {
         display_legal_values(&values, layout->map, point);

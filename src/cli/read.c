@@ -157,8 +157,7 @@ static bool select_points(const struct arguments *arguments, const struct layout
         selection_add_all(selection, layout, all);
     }
     for (size_t i = 0; i < arguments->count; i++) {
-        char buffer[1024];
-        struct text problem = text_start(buffer, sizeof buffer);
+        struct text problem = TEXT_BUFFER(1024);
         if (!selection_add(selection, layout, arguments->words[i], &problem)) {
             command_misused(arguments, "%s", problem.chars);
             return false;

@@ -59,14 +59,11 @@ static void run_sweep(const struct tool *tool, struct sweep *sweep, struct host 
     sweep->retries = option_text(arguments, "retries") ? settings->retries : 0;
     sweep->on_progress = tool->trace ? NULL : show_progress;
 
-    char each[DURATION_SIZE];
-    char all[DURATION_SIZE];
     int64_t silence_us = sweep_silence_us(sweep, host);
     tool_say("Scanning %zu address%s. A silent one takes %s, so about %s; a terminal adds a few "
              "seconds.",
-             sweep->address_count, sweep->address_count == 1 ? "" : "es",
-             duration_format(silence_us, each),
-             duration_format(silence_us * (int64_t)sweep->address_count, all));
+             sweep->address_count, sweep->address_count == 1 ? "" : "es", DURATION_TEXT(silence_us),
+             DURATION_TEXT(silence_us * (int64_t)sweep->address_count));
     if (tool->route.control) {
         tool_say("The running bridge goes first, so a busy bus takes about four times as long.");
     }
@@ -99,8 +96,7 @@ static void add_notes(struct text *text, const struct tool *tool,
 static void print_row(const struct tool *tool, const struct found_terminal *finding)
 {
     const struct map *map = tool->catalog.maps[finding->verdict.map];
-    char buffer[1024];
-    struct text notes = text_start(buffer, sizeof buffer);
+    struct text notes = TEXT_BUFFER(1024);
     add_notes(&notes, tool, finding);
     printf("%7u  0x%02X     %-10s  ", finding->address, finding->product,
            is_certain(finding) ? map->name : "?");
@@ -138,8 +134,7 @@ static void add_finding(struct json *json, const struct tool *tool,
         }
     }
     json_end_array(json);
-    char buffer[1024];
-    struct text notes = text_start(buffer, sizeof buffer);
+    struct text notes = TEXT_BUFFER(1024);
     add_notes(&notes, tool, finding);
     json_string(json, "note", notes.chars);
     json_end_object(json);
@@ -173,8 +168,7 @@ static enum exit_status print_site(const struct tool *tool, const struct sweep *
 {
     size_t devices = 0;
     for (size_t i = 0; i < sweep->finding_count; i++) {
-        char buffer[1024];
-        struct text notes = text_start(buffer, sizeof buffer);
+        struct text notes = TEXT_BUFFER(1024);
         add_notes(&notes, tool, &sweep->findings[i]);
         if (notes.length > 0) {
             tool_say("Address %u: %s.", sweep->findings[i].address, notes.chars);
@@ -192,14 +186,13 @@ static enum exit_status print_site(const struct tool *tool, const struct sweep *
 /* What came in place of terminals says where to look. */
 static enum exit_status explain_failure(const struct tool *tool, struct host_noise noise)
 {
-    char buffer[512];
-    struct text why = text_start(buffer, sizeof buffer);
+    struct text why = TEXT_BUFFER(512);
     if (!tool_explain_noise(&why, noise)) {
         text_add(
             &why, "; %s, then try more --addresses or a longer --timeout. %s", tool_silence_advice,
             tool->route.control ? "Nothing answered the running bridge" : "The line was silent");
     }
-    return command_failed(tool->arguments, "no terminal found%s", buffer);
+    return command_failed(tool->arguments, "no terminal found%s", why.chars);
 }
 
 static enum exit_status conclude(const struct tool *tool, const struct sweep *sweep,

@@ -20,15 +20,14 @@ static int64_t shortest_window_us(const struct catalog *catalog, bool writes)
 static void instruct(const struct tool *tool, bool writes, int64_t wait_us)
 {
     int64_t window_us = shortest_window_us(&tool->catalog, writes);
-    char time[DURATION_SIZE];
     if (!tool_names_terminal(tool)) {
         tool_say("Connect one terminal only: every terminal on the bus takes this command.");
     }
     if (window_us < NEVER) {
         tool_say("Power-cycle it now: it may listen only for the first %s after power-on.",
-                 duration_format(window_us, time));
+                 DURATION_TEXT(window_us));
     }
-    tool_say("Trying for up to %s; Ctrl-C stops.", duration_format(wait_us, time));
+    tool_say("Trying for up to %s; Ctrl-C stops.", DURATION_TEXT(wait_us));
 }
 
 static void on_window_closed(const struct readdress *readdress)
@@ -77,8 +76,7 @@ static void add_failure(struct text *text, const struct readdress *readdress,
 static enum exit_status report_failure(const struct tool *tool, const struct readdress *readdress,
                                        enum readdress_outcome outcome)
 {
-    char buffer[1024];
-    struct text text = text_start(buffer, sizeof buffer);
+    struct text text = TEXT_BUFFER(1024);
     const char *trouble = host_trouble(readdress->host);
     if (trouble) {
         text_add(&text, "%s", trouble);
@@ -90,7 +88,7 @@ static enum exit_status report_failure(const struct tool *tool, const struct rea
     } else if (trouble || outcome != READDRESS_NOT_TAKEN) {
         text_add(&text, ". The change was sent, and its outcome is unknown.");
     }
-    return command_failed(tool->arguments, "%s", buffer);
+    return command_failed(tool->arguments, "%s", text.chars);
 }
 
 static void report(const struct tool *tool, const struct readdress *readdress, bool writes)

@@ -97,11 +97,10 @@ static void on_passage(void *context, const struct passage *passage)
 {
     const struct simulator *simulator = context;
     if (simulator->log) {
-        char buffer[3 * sizeof simulator->simulation->heard];
-        struct text hex = text_start(buffer, sizeof buffer);
+        struct text hex = TEXT_BUFFER(3 * sizeof simulator->simulation->heard);
         text_add_hex(&hex, passage->bytes, passage->count);
         fprintf(simulator->log, "%" PRId64 " %" PRId64 " %c %s %s\n", passage->start_us,
-                passage->end_us, passage->from_host ? '>' : '<', passage->what, buffer);
+                passage->end_us, passage->from_host ? '>' : '<', passage->what, hex.chars);
     }
 }
 
@@ -166,12 +165,11 @@ static bool build_bus(const struct arguments *arguments, struct simulation *simu
             return false;
         }
     }
-    char buffer[ERROR_SIZE];
-    struct text why = text_start(buffer, sizeof buffer);
+    struct text why = TEXT_BUFFER(ERROR_SIZE);
     for (const struct command_option *option = switch_options; option->name; option++) {
         const char *value = option_text(arguments, option->name);
         if (value && !simulation_switch(simulation, NULL, option->name, value, &why)) {
-            command_misused(arguments, "--%s", buffer);
+            command_misused(arguments, "--%s", why.chars);
             return false;
         }
     }
@@ -194,12 +192,11 @@ static bool choose_port(const struct arguments *arguments, struct simulator *sim
         command_misused(arguments, "give one of --pty, --listen and --connect");
         return false;
     }
-    char buffer[ERROR_SIZE];
-    struct text why = text_start(buffer, sizeof buffer);
+    struct text why = TEXT_BUFFER(ERROR_SIZE);
     simulator->port = port_create(simulator->base, kind, option_text(arguments, names[kind]),
                                   (struct port_events){on_host_bytes, simulator}, &why);
     if (!simulator->port) {
-        command_misused(arguments, "--%s: %s", names[kind], buffer);
+        command_misused(arguments, "--%s: %s", names[kind], why.chars);
     }
     return simulator->port != NULL;
 }
@@ -214,15 +211,14 @@ static enum exit_status serve(const struct arguments *arguments, struct simulato
         }
         setvbuf(simulator->log, NULL, _IOLBF, 0);
     }
-    char buffer[PATH_MAX + ERROR_SIZE];
-    struct text text = text_start(buffer, sizeof buffer);
+    struct text text = TEXT_BUFFER(PATH_MAX + ERROR_SIZE);
     if (!port_plug(simulator->port, &text)) {
-        return command_failed(arguments, "%s", buffer);
+        return command_failed(arguments, "%s", text.chars);
     }
     size_t count = simulator->simulation->terminal_count;
     port_describe(simulator->port, &text);
     printf("ready: %zu terminal%s %s %s\n", count, count == 1 ? "" : "s",
-           option_text(arguments, "connect") ? "dialling" : "on", buffer);
+           option_text(arguments, "connect") ? "dialling" : "on", text.chars);
     fflush(stdout);
 
     struct console *console = option_text(arguments, "control")

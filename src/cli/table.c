@@ -24,13 +24,9 @@ struct text_table table_start(const char *heads)
 
 void table_add(struct text_table *table, const char *format, ...)
 {
-    char buffers[2][CELL_SIZE];
-    struct text plain = text_start(buffers[0], CELL_SIZE);
-    struct text escaped = text_start(buffers[1], CELL_SIZE);
-    va_list arguments;
-    va_start(arguments, format);
-    text_add_list(&plain, format, arguments);
-    va_end(arguments);
+    struct text plain = TEXT_BUFFER(CELL_SIZE);
+    struct text escaped = TEXT_BUFFER(CELL_SIZE);
+    TEXT_ADD_ARGUMENTS(&plain, format);
     text_add_escaped(&escaped, plain.chars, plain.length);
     table->cells = must_grow(table->cells, table->cell_count, sizeof *table->cells);
     table->cells[table->cell_count++] = must_strdup(escaped.chars);

@@ -263,10 +263,9 @@ static enum exit_status judge_finding(const struct tool *tool, const struct host
         return command_failed(arguments, "%s", host_trouble(host));
     }
     if (finding->presence == PRESENCE_NONE) {
-        char buffer[512];
-        struct text why = text_start(buffer, sizeof buffer);
+        struct text why = TEXT_BUFFER(512);
         tool_explain_no_reply(&why, finding->address, host);
-        return command_failed(arguments, "%s", buffer);
+        return command_failed(arguments, "%s", why.chars);
     }
     if (finding->presence == PRESENCE_FITFUL) {
         return command_failed(arguments,
@@ -275,11 +274,10 @@ static enum exit_status judge_finding(const struct tool *tool, const struct host
                               finding->address);
     }
     if (!verdict_is_certain(&finding->verdict)) {
-        char buffer[512];
-        struct text doubt = text_start(buffer, sizeof buffer);
+        struct text doubt = TEXT_BUFFER(512);
         verdict_describe_doubt(&doubt, &tool->catalog, &finding->verdict);
         return command_failed(arguments, "cannot tell the model at address %u: %s; give --map",
-                              finding->address, buffer);
+                              finding->address, doubt.chars);
     }
     if (finding->host_address != tool->route.bus.settings.host_address) {
         return command_failed(arguments,
@@ -363,10 +361,9 @@ void tool_show_progress(const char *format, ...)
 
 void tool_say(const char *format, ...)
 {
-    va_list arguments;
-    va_start(arguments, format);
+    struct text message = TEXT_BUFFER(PRINTED_LINE_SIZE);
+    TEXT_ADD_ARGUMENTS(&message, format);
     fflush(stdout);
     tool_erase_progress();
-    text_print_line(stderr, format, arguments);
-    va_end(arguments);
+    text_print_line(stderr, &message);
 }

@@ -35,8 +35,7 @@ static bool choose_device(struct tool_site *choice, const struct arguments *argu
         command_misused(arguments, "give either --device or --%s", rival);
         return false;
     }
-    char buffer[512];
-    struct text known = text_start(buffer, sizeof buffer);
+    struct text known = TEXT_BUFFER(512);
     for (size_t i = 0; i < site->device_count; i++) {
         if (text_same(site->devices[i].settings.name, name)) {
             choice->device = &site->devices[i];
@@ -45,7 +44,7 @@ static bool choose_device(struct tool_site *choice, const struct arguments *argu
         }
         text_add(&known, "%s%s", i ? ", " : "; it has ", site->devices[i].settings.name);
     }
-    command_misused(arguments, "the site has no device \"%s\"%s", name, buffer);
+    command_misused(arguments, "the site has no device \"%s\"%s", name, known.chars);
     return false;
 }
 
@@ -53,8 +52,7 @@ static bool choose_bus(struct tool_site *choice, const struct arguments *argumen
 {
     const struct site *site = choice->site;
     const char *name = option_text(arguments, "bus");
-    char buffer[512];
-    struct text known = text_start(buffer, sizeof buffer);
+    struct text known = TEXT_BUFFER(512);
     for (size_t i = 0; i < site->bus_count; i++) {
         if (name ? text_same(site->buses[i].settings.name, name) : site->bus_count == 1) {
             choice->bus = i;
@@ -63,9 +61,9 @@ static bool choose_bus(struct tool_site *choice, const struct arguments *argumen
         text_add(&known, "%s%s", i ? ", " : "; the site has ", site->buses[i].settings.name);
     }
     if (name) {
-        command_misused(arguments, "there is no bus \"%s\"%s", name, buffer);
+        command_misused(arguments, "there is no bus \"%s\"%s", name, known.chars);
     } else {
-        command_misused(arguments, "give --bus NAME or --device NAME%s", buffer);
+        command_misused(arguments, "give --bus NAME or --device NAME%s", known.chars);
     }
     return false;
 }
@@ -111,12 +109,11 @@ static const struct endpoint *first_taken_address(const struct site *site)
 bool tool_site_runs_unreachable(const struct site *site, const struct arguments *arguments)
 {
     const struct endpoint *taken = first_taken_address(site);
-    char address[ENDPOINT_TEXT_SIZE];
     if (taken) {
         command_failed(arguments,
                        "the site's bridge seems to be running, since %s is in use, but it has no "
                        "control socket; %s",
-                       endpoint_format(taken, address),
+                       ENDPOINT_TEXT(taken),
                        site->control[0] ? "reload it, and look at its log"
                                         : "add \"control = PATH\" to [bridge], and reload it");
     }

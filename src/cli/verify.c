@@ -100,10 +100,10 @@ static void check_each_record(struct verification *run, enum check_pass pass)
         if (!(run->records >> i & 1) || checkup->map->records[i].absent) {
             continue;
         }
-        char buffer[2 * NAME_SIZE];
-        text_format(buffer, sizeof buffer, "%2d of %zu  %s %s", i + 1, checkup->map->record_count,
-                    verbs[pass], checkup->map->records[i].name);
-        checkup->prober->on_progress(buffer);
+        const char *doing =
+            FORMATTED(2 * NAME_SIZE, "%2d of %zu  %s %s", i + 1, checkup->map->record_count,
+                      verbs[pass], checkup->map->records[i].name);
+        checkup->prober->on_progress(doing);
 
         size_t rows = checkup->findings->count;
         if (pass == PASS_READS) {
@@ -179,10 +179,8 @@ static const char *map_source(const struct catalog *catalog)
 
 static bool loads(const char *path)
 {
-    char buffer[PATH_SIZE + 2];
-    struct text name = text_start(buffer, sizeof buffer);
-    text_add(&name, "%s%s", path[0] == '/' ? "" : "./", path); /* never a shipped map's name */
-    struct map *map = tool_load_map(buffer);
+    const char *folder = path[0] == '/' ? "" : "./"; /* never a shipped map's name */
+    struct map *map = tool_load_map(FORMATTED(PATH_SIZE + 2, "%s%s", folder, path));
     map_release(map);
     return map != NULL;
 }
@@ -298,8 +296,7 @@ static bool parse_options(struct verification *run, uint16_t *address)
 
 static enum exit_status verify(struct tool *tool)
 {
-    char error[FINDING_SIZE];
-    struct verification run = {.tool = tool, .error = text_start(error, sizeof error)};
+    struct verification run = {.tool = tool, .error = TEXT_BUFFER(FINDING_SIZE)};
     uint16_t address;
     if (!parse_options(&run, &address)) {
         return EXIT_USAGE;

@@ -21,8 +21,7 @@ static bool parse_assignments(const struct arguments *arguments, const struct la
 {
     bool valid = true;
     for (size_t i = 0; i < arguments->count; i++) {
-        char buffer[1024];
-        struct text problem = text_start(buffer, sizeof buffer);
+        struct text problem = TEXT_BUFFER(1024);
         if (!assignment_parse(&assignments[i], layout, arguments->words[i], &problem)) {
             command_failed(arguments, "%s", problem.chars);
             valid = false;

@@ -57,10 +57,7 @@ PRINTF_LIKE(2, 3) static void refuse(struct tool_connection *connection, const c
 {
     struct control_message message = {.kind = MESSAGE_REFUSED};
     struct text text = text_start(message.text, sizeof message.text);
-    va_list arguments;
-    va_start(arguments, format);
-    text_add_list(&text, format, arguments);
-    va_end(arguments);
+    TEXT_ADD_ARGUMENTS(&text, format);
     tell(connection, &message);
 }
 
@@ -184,8 +181,8 @@ struct tool_connection *tool_connection_open(struct event_base *base, int fd,
 
     struct ucred peer = {0};
     getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof peer});
-    struct text name = text_start(connection->name, sizeof connection->name);
-    text_add(&name, "a tool (process %d of user %u)", (int)peer.pid, (unsigned)peer.uid);
+    text_format(connection->name, sizeof connection->name, "a tool (process %d of user %u)",
+                (int)peer.pid, (unsigned)peer.uid);
     tool_request_init(
         &connection->request,
         (struct tool_request_sender){connection->name, &connection->catalog, tell, connection});

@@ -48,12 +48,11 @@ static void add_target(struct text *text, const struct tool_request *request)
 static void end(struct tool_request *request, const char *outcome)
 {
     if (request->writes) {
-        char buffer[4 * FRAME_MAX_SIZE + 4 * NAME_SIZE];
-        struct text text = text_start(buffer, sizeof buffer);
+        struct text text = TEXT_BUFFER(4 * FRAME_MAX_SIZE + 4 * NAME_SIZE);
         add_target(&text, request);
         text_add(&text, " on bus %s: ", bus_settings(request->bus)->name);
         text_add_hex(&text, request->bytes, request->raw.count);
-        log_info("%s wrote to %s; %s", request->sender.name, buffer, outcome);
+        log_info("%s wrote to %s; %s", request->sender.name, text.chars, outcome);
     }
     request->bus = NULL;
     request->is_sent = request->writes = false;

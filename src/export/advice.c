@@ -5,11 +5,10 @@
 
 void advise(const struct listing *listing, const char *format, ...)
 {
-    va_list values;
-    va_start(values, format);
+    struct text message = TEXT_BUFFER(PRINTED_LINE_SIZE);
+    TEXT_ADD_ARGUMENTS(&message, format);
     fputs("note: ", listing->notes);
-    text_print_line(listing->notes, format, values);
-    va_end(values);
+    text_print_line(listing->notes, &message);
 }
 
 void advise_left_out(const struct listing *listing, const struct listed_unit *unit,

@@ -37,19 +37,6 @@ static const char *obstacle(const struct listed_point *entry)
     return order_suffix(entry) ? NULL : "FUXA has no type with its word and byte order";
 }
 
-static void add_text(struct json *json, const char *key, const char *format, ...) PRINTF_LIKE(3, 4);
-
-static void add_text(struct json *json, const char *key, const char *format, ...)
-{
-    char buffer[2 * HOST_SIZE];
-    struct text text = text_start(buffer, sizeof buffer);
-    va_list values;
-    va_start(values, format);
-    text_add_list(&text, format, values);
-    va_end(values);
-    json_string(json, key, buffer);
-}
-
 /* With a divisor FUXA would cut a written value off, and send 114 for 1.15 / 0.01. */
 static void add_scale(struct json *json, const struct listed_point *entry)
 {
@@ -60,8 +47,9 @@ static void add_scale(struct json *json, const struct listed_point *entry)
     }
     json_begin_object(json, "scale");
     json_string(json, "mode", "expression");
-    add_text(json, "readExpression", "this / %.12g", 1 / step);
-    add_text(json, "writeExpression", "Math.round(this * %.12g)", 1 / step);
+    json_string(json, "readExpression", FORMATTED(NAME_SIZE, "this / %.12g", 1 / step));
+    json_string(json, "writeExpression",
+                FORMATTED(NAME_SIZE, "Math.round(this * %.12g)", 1 / step));
     json_end_object(json);
 }
 
@@ -72,16 +60,17 @@ static void add_tag(struct json *json, const struct listed_unit *unit, const cha
         [TABLE_COIL] = "000000", [TABLE_DISCRETE] = "100000", [TABLE_HOLDING] = "400000"};
     const struct point *point = entry->point;
     /* Views refer to a tag by this, so it must be the same in the next export. */
-    char id[64];
-    snprintf(id, sizeof id, "t_sunpn_%u_%s_%u", unit->id, table_names[point->table],
-             point->address);
+    const char *id = FORMATTED(NAME_SIZE, "t_sunpn_%u_%s_%u", unit->id, table_names[point->table],
+                               point->address);
     json_begin_object(json, id);
     json_string(json, "id", id);
     json_string(json, "name", name);
-    add_text(json, "type", "%s%s", point->table == TABLE_HOLDING ? types[point->type] : "Bool",
-             order_suffix(entry));
+    json_string(json, "type",
+                FORMATTED(NAME_SIZE, "%s%s",
+                          point->table == TABLE_HOLDING ? types[point->type] : "Bool",
+                          order_suffix(entry)));
     json_string(json, "memaddress", areas[point->table]);
-    add_text(json, "address", "%u", point->address + 1U);
+    json_string(json, "address", FORMATTED(NAME_SIZE, "%u", point->address + 1U));
     if (point->unit.step != 1) {
         add_scale(json, entry);
     }
@@ -119,14 +108,14 @@ static void add_device(struct json *json, const struct listing *listing, const c
 {
     const struct server_settings *server = listing->server;
     json_begin_object(json, NULL);
-    add_text(json, "id", "d_sunpn_%u", unit->id);
+    json_string(json, "id", FORMATTED(NAME_SIZE, "d_sunpn_%u", unit->id));
     json_string(json, "name", name);
     json_string(json, "type", "ModbusTCP");
     json_bool(json, "enabled", true);
     json_real(json, "polling", (double)listing->interval_us / 1e3);
     json_begin_object(json, "property");
-    add_text(json, "address", "%s:%u", host, server->listen.port);
-    add_text(json, "slaveid", "%u", unit->id);
+    json_string(json, "address", FORMATTED(2 * HOST_SIZE, "%s:%u", host, server->listen.port));
+    json_string(json, "slaveid", FORMATTED(NAME_SIZE, "%u", unit->id));
     /* Its "Telnet" sends RTU frames as they are. */
     json_string(json, "connectionOption",
                 server->protocol == PROTOCOL_RTU_OVER_TCP ? "TelnetPort" : "TcpPort");

@@ -27,8 +27,7 @@ static void add_path(struct json *json, const char *connection, unsigned unit,
     const char *const designators[] = {[TABLE_COIL] = "C",
                                        [TABLE_DISCRETE] = "DI",
                                        [TABLE_HOLDING] = types[point->type].designator};
-    char buffer[2 * NAME_SIZE];
-    struct text path = text_start(buffer, sizeof buffer);
+    struct text path = TEXT_BUFFER(2 * NAME_SIZE);
     text_add(&path, "ns=1;s=[%s]%u.%s%u", connection, unit, designators[point->table],
              point->address + 1U);
     if (point->type == TYPE_TEXT) {
@@ -36,7 +35,7 @@ static void add_path(struct json *json, const char *connection, unsigned unit,
     }
     json_string(json, "valueSource", "opc");
     json_string(json, "opcServer", "Ignition OPC UA Server");
-    json_string(json, "opcItemPath", buffer);
+    json_string(json, "opcItemPath", path.chars);
 }
 
 static void add_type(struct json *json, const struct point *point)
@@ -88,14 +87,13 @@ static void note_connection(const struct listing *listing)
                                           [PROTOCOL_RTU] = "Modbus RTU",
                                           [PROTOCOL_RTU_OVER_TCP] = "Modbus RTU over TCP"};
     const struct server_settings *server = listing->server;
-    char buffer[2 * HOST_SIZE];
-    struct text target = text_start(buffer, sizeof buffer);
+    struct text target = TEXT_BUFFER(2 * HOST_SIZE);
     advice_add_target(&target, listing);
     advise(listing,
            "in Ignition, create a %s connection \"%s\" %s, with Span Gaps off, Zero-based "
            "Addressing off (in 7.9: One-based Addressing on), Reverse Word Order %s and Reverse "
            "String Byte Order %s",
-           drivers[server->protocol], listing->connection, buffer,
+           drivers[server->protocol], listing->connection, target.chars,
            server->word_order == LOW_WORD_FIRST ? "on" : "off",
            server->text_order == LOW_WORD_FIRST ? "on" : "off");
 }

@@ -66,8 +66,7 @@ static void print_row(const struct listing *listing, const char *name,
 static void note_device(const struct listing *listing, const struct listed_unit *unit)
 {
     const struct server_settings *server = listing->server;
-    char buffer[2 * HOST_SIZE];
-    struct text target = text_start(buffer, sizeof buffer);
+    struct text target = TEXT_BUFFER(2 * HOST_SIZE);
     advice_add_target(&target, listing);
     advise(listing, "this export is untested against Kepware itself; compare a few values");
     advise(listing,
@@ -76,7 +75,7 @@ static void note_device(const struct listing *listing, const struct listed_unit 
            server->protocol == PROTOCOL_RTU || server->protocol == PROTOCOL_RTU_OVER_TCP
                ? "Modbus RTU Serial"
                : "Modbus TCP/IP Ethernet",
-           unit->id, buffer,
+           unit->id, target.chars,
            server->protocol == PROTOCOL_RTU_OVER_TCP ? " by Ethernet Encapsulation" : "",
            advised_timeout_us(listing) / 1000, server->byte_order == LOW_WORD_FIRST ? "off" : "on",
            server->word_order == LOW_WORD_FIRST ? "on" : "off");

@@ -40,10 +40,9 @@ static void print_text(FILE *out, const char *text)
 
 static bool has_name(const struct point *point, const char *pattern)
 {
-    char buffer[2 * NAME_SIZE];
-    struct text name = text_start(buffer, sizeof buffer);
+    struct text name = TEXT_BUFFER(2 * NAME_SIZE);
     text_add_numbered(&name, pattern, point->channel + 1U);
-    return strcmp(buffer, point->name) == 0;
+    return strcmp(name.chars, point->name) == 0;
 }
 
 /* Puts * where the name has its channel's number. False if it has none. */
@@ -99,12 +98,11 @@ static void print_name(FILE *out, const struct series *series)
         print_text(out, series->first->name);
         return;
     }
-    char buffer[2 * NAME_SIZE];
-    struct text name = text_start(buffer, sizeof buffer);
+    struct text name = TEXT_BUFFER(2 * NAME_SIZE);
     const char *star = strchr(series->pattern, '*');
     text_add(&name, "%.*s%u…%u%s", (int)(star - series->pattern), series->pattern,
              point->channel + 1U, point->channel + series->count, star + 1);
-    print_text(out, buffer);
+    print_text(out, name.chars);
 }
 
 /* "7", "7, 9", "7 … 12" or "7, 9 … 21". */

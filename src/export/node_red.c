@@ -30,8 +30,7 @@ static const char *flow_file(const char *name)
 /* The node's settings are strings, also those that hold a number. */
 static void add_setting(struct json *json, const char *key, double number)
 {
-    char digits[32];
-    snprintf(digits, sizeof digits, "%.9g", number);
+    const char *digits = FORMATTED(32, "%.9g", number);
     json_string(json, key, digits);
 }
 
@@ -228,8 +227,8 @@ static void complete_button(struct json *json, struct button_target target, bool
     json_end_object(write);
     add_document(json, "payload", &payload);
 
-    char name[3 * LISTED_NAME_SIZE];
-    snprintf(name, sizeof name, "switch %s %s %s", target.device, target.point, on ? "on" : "off");
+    const char *name = FORMATTED(3 * LISTED_NAME_SIZE, "switch %s %s %s", target.device,
+                                 target.point, on ? "on" : "off");
     json_string(json, "name", name);
 }
 

@@ -42,8 +42,7 @@ static void print_field(FILE *out, const struct listed_point *entry)
     if (point->type == TYPE_TEXT) {
         fprintf(out, ", length = %u", point->width);
     } else if (point->table == TABLE_HOLDING && point->unit.step != 1) {
-        char scale[32];
-        snprintf(scale, sizeof scale, "%.12g", point->unit.step);
+        const char *scale = FORMATTED(32, "%.12g", point->unit.step);
         fprintf(out, ", scale = %s%s", scale, strpbrk(scale, ".e") ? "" : ".0");
     }
     fputs(" },\n", out);
@@ -161,9 +160,8 @@ static void print_serial_input(const struct listing *listing)
 static void print_network_inputs(const struct listing *listing)
 {
     struct endpoint endpoint = {.port = listing->server->listen.port};
-    char address[ENDPOINT_TEXT_SIZE];
     text_copy(endpoint.host, sizeof endpoint.host, advised_host(listing));
-    endpoint_format(&endpoint, address);
+    const char *address = ENDPOINT_TEXT(&endpoint);
     /* It takes the brackets off, and then cannot tell the port from the address. */
     if (strchr(endpoint.host, ':')) {
         advise(listing,

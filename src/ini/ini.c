@@ -69,8 +69,7 @@ static void refuse_line(struct ini_reader *reader, const char *fault)
 static bool read_line(struct ini_reader *reader)
 {
     struct ini_line *line = &reader->line;
-    char why[256];
-    struct text fault = text_start(why, sizeof why);
+    struct text fault = TEXT_BUFFER(256);
     size_t size = strcspn(reader->rest, "\r\n");
     ini_line_read(line, reader->rest, size, &fault);
     reader->rest += size;
@@ -80,7 +79,7 @@ static bool read_line(struct ini_reader *reader)
     reader->place.line++;
 
     if (fault.length > 0) {
-        refuse_line(reader, why);
+        refuse_line(reader, fault.chars);
     } else if (!line->is_header) {
         return line->length > 0 && !reader->skipping;
     } else if (within_limit(reader, reader->ini->count, INI_MAX_SECTIONS, "sections")) {

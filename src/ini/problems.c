@@ -38,10 +38,7 @@ void problems_destroy(struct problems *problems)
 
 static char *escaped_copy(const char *raw)
 {
-    char buffer[MESSAGE_SIZE];
-    struct text text = text_start(buffer, sizeof buffer);
-    text_add_escaped(&text, raw, strlen(raw));
-    return must_strdup(buffer);
+    return must_strdup(ESCAPED(MESSAGE_SIZE, raw));
 }
 
 static int compare_places(const struct problem *a, const struct problem *b)
@@ -75,15 +72,11 @@ static void insert(struct problems *problems, struct problem problem)
 bool problems_add(struct problems *problems, enum severity severity, struct place place,
                   const char *format, ...)
 {
-    char buffer[MESSAGE_SIZE];
-    struct text message = text_start(buffer, sizeof buffer);
-    va_list arguments;
-    va_start(arguments, format);
-    text_add_list(&message, format, arguments);
-    va_end(arguments);
+    struct text message = TEXT_BUFFER(MESSAGE_SIZE);
+    TEXT_ADD_ARGUMENTS(&message, format);
     problems->error_count += severity == SEVERITY_ERROR;
-    insert(problems,
-           (struct problem){severity, escaped_copy(place.file), place.line, escaped_copy(buffer)});
+    insert(problems, (struct problem){severity, escaped_copy(place.file), place.line,
+                                      escaped_copy(message.chars)});
     return false;
 }
 

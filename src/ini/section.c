@@ -20,8 +20,7 @@ void section_init(struct section *section, struct problems *problems, struct pla
 {
     const char *kind = strsep(&header, " ");
     const char *name = header ? text_trim(unquote(text_trim(header))) : "";
-    char title[2 * NAME_SIZE];
-    text_format(title, sizeof title, "[%s%s%s]", kind, *name ? " " : "", name);
+    const char *title = FORMATTED(2 * NAME_SIZE, "[%s%s%s]", kind, *name ? " " : "", name);
     *section = (struct section){
         .problems = problems,
         .place = place,

@@ -13,13 +13,9 @@ enum { CONFIG_FORMAT = 1 };
 struct ini_entry *entry_refuse(const struct ini_entry *entry, const char *remedy, ...)
 {
     assert(entry->taken_as);
-    char buffer[512];
-    struct text text = text_start(buffer, sizeof buffer);
-    va_list arguments;
-    va_start(arguments, remedy);
-    text_add_list(&text, remedy, arguments);
-    va_end(arguments);
-    entry_error(entry, "%s cannot be \"%.60s\"; %s", entry->taken_as, entry->value, buffer);
+    struct text text = TEXT_BUFFER(512);
+    TEXT_ADD_ARGUMENTS(&text, remedy);
+    entry_error(entry, "%s cannot be \"%.60s\"; %s", entry->taken_as, entry->value, text.chars);
     return NULL;
 }
 
@@ -31,11 +27,10 @@ static bool has_value(const struct ini_entry *entry)
 
 static bool has_no_lookalike(const struct ini_entry *entry)
 {
-    char why[128];
-    struct text text = text_start(why, sizeof why);
+    struct text text = TEXT_BUFFER(128);
     if (entry->doubts.lookalike.meant) {
         lookalike_explain(&text, &entry->doubts.lookalike);
-        entry_error(entry, "%s, or quote text that really has it", why);
+        entry_error(entry, "%s, or quote text that really has it", text.chars);
     }
     return text.length == 0;
 }
@@ -97,10 +92,8 @@ static void refuse_duration(const struct ini_entry *entry, const char *key, int6
                     entry->value, entry->value);
         return;
     }
-    char least[DURATION_SIZE];
-    char greatest[DURATION_SIZE];
     entry_refuse(entry, "write a time from %s to %s, such as 200ms or 1.5s",
-                 duration_format(least_us, least), duration_format(greatest_us, greatest));
+                 DURATION_TEXT(least_us), DURATION_TEXT(greatest_us));
 }
 
 struct ini_entry *section_duration(struct section *section, const char *key, int64_t least_us,

@@ -140,10 +140,9 @@ static void attempt(void *link)
                        acceptor->where);
         return;
     }
-    char buffer[WHY_SIZE];
-    struct text why = text_start(buffer, sizeof buffer);
+    struct text why = TEXT_BUFFER(WHY_SIZE);
     error_text_add_errno(&why, error);
-    reconnect_down(&acceptor->reconnect, "cannot listen on %s: %s; %s", acceptor->where, buffer,
+    reconnect_down(&acceptor->reconnect, "cannot listen on %s: %s; %s", acceptor->where, why.chars,
                    net_listen_remedy(error));
     reconnect_retry(&acceptor->reconnect);
 }

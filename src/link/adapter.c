@@ -11,9 +11,8 @@
 
 bool kernel_read_attribute(const char *folder, const char *name, char value[NAME_SIZE])
 {
-    char path[PATH_MAX];
     value[0] = '\0';
-    FILE *file = fopen(text_format(path, sizeof path, "%s/%s", folder, name), "re");
+    FILE *file = fopen(FORMATTED(PATH_MAX, "%s/%s", folder, name), "re");
     if (!file) {
         return false;
     }
@@ -27,9 +26,8 @@ bool kernel_read_attribute(const char *folder, const char *name, char value[NAME
 /* It is the nearest folder above the tty's that has a vendor id. */
 static bool find_usb_device(const char *root, const char *device, char folder[PATH_MAX])
 {
-    char buffer[PATH_MAX];
-    text_format(buffer, sizeof buffer, "%s/sys/class/tty%s/device", root, strrchr(device, '/'));
-    if (!realpath(buffer, folder)) {
+    const char *link = FORMATTED(PATH_MAX, "%s/sys/class/tty%s/device", root, strrchr(device, '/'));
+    if (!realpath(link, folder)) {
         return false;
     }
     char vendor[NAME_SIZE];
@@ -42,12 +40,11 @@ static bool find_usb_device(const char *root, const char *device, char folder[PA
 static void find_link(const char *root, const char *folder, const char *device,
                       char link[PATH_SIZE])
 {
-    char buffer[PATH_MAX];
-    text_format(buffer, sizeof buffer, "%s/dev/serial/%s/*", root, folder);
+    char target[PATH_MAX];
     glob_t links = {0};
-    glob(buffer, 0, NULL, &links);
+    glob(FORMATTED(PATH_MAX, "%s/dev/serial/%s/*", root, folder), 0, NULL, &links);
     for (size_t i = 0; i < links.gl_pathc && !link[0]; i++) {
-        if (realpath(links.gl_pathv[i], buffer) && strcmp(buffer, device) == 0) {
+        if (realpath(links.gl_pathv[i], target) && strcmp(target, device) == 0) {
             text_copy(link, PATH_SIZE, links.gl_pathv[i]);
         }
     }

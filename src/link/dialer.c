@@ -62,8 +62,7 @@ static void dial_work(void *data, const struct worker *worker)
 static void fail(void *link, const char *why)
 {
     struct dialer *dialer = link;
-    char server[ENDPOINT_TEXT_SIZE];
-    reconnect_down(&dialer->reconnect, "%s: %s", endpoint_format(&dialer->server, server), why);
+    reconnect_down(&dialer->reconnect, "%s: %s", ENDPOINT_TEXT(&dialer->server), why);
     reconnect_retry(&dialer->reconnect);
 }
 

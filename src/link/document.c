@@ -180,8 +180,7 @@ static bool read_number(const struct slot *slot, const cJSON *item, uint64_t *bi
 static bool read_channel(const struct document_format *format, const cJSON *node, int record,
                          uint8_t channel, struct document_values *values, struct text *why)
 {
-    char buffer[FAULT_SIZE];
-    struct text fault = text_start(buffer, sizeof buffer);
+    struct text fault = TEXT_BUFFER(FAULT_SIZE);
     struct slot slot = slot_of(format, record, channel);
     const cJSON *item = NULL;
     bool is_good = find_member(node, slot.key, &item, &fault);
@@ -196,7 +195,7 @@ static bool read_channel(const struct document_format *format, const cJSON *node
     if (is_good) {
         field_put(&slot.record->fields[0], value->data, bits);
     } else {
-        text_add(why, "%s%s", why->length ? ". " : "", buffer);
+        text_add(why, "%s%s", why->length ? ". " : "", fault.chars);
     }
     return is_good;
 }

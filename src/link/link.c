@@ -39,12 +39,11 @@ bool link_settings_equal(const struct link_settings *a, const struct link_settin
 
 void link_describe(struct text *text, const struct link_settings *settings)
 {
-    char endpoint[ENDPOINT_TEXT_SIZE];
     if (settings->transport == TRANSPORT_SERIAL) {
         text_add(text, "%s", settings->serial.port);
     } else {
         text_add(text, "%s %s", transport_names[settings->transport],
-                 endpoint_format(&settings->endpoint, endpoint));
+                 ENDPOINT_TEXT(&settings->endpoint));
     }
 }
 

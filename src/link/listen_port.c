@@ -83,8 +83,7 @@ static void newcomer_close(struct newcomer *newcomer)
 /* Shows what it sent, so that the user can copy it to the site file. */
 static void refuse_registration(struct newcomer *newcomer)
 {
-    char buffer[WHY_SIZE];
-    struct text sent = text_start(buffer, sizeof buffer);
+    struct text sent = TEXT_BUFFER(WHY_SIZE);
     text_add_escaped(&sent, (const char *)newcomer->bytes, newcomer->count);
     if (newcomer->count == 0) {
         complain(newcomer->port, "refused %s, which sent no registration; set one in the modem",
@@ -92,7 +91,7 @@ static void refuse_registration(struct newcomer *newcomer)
     } else {
         complain(newcomer->port,
                  "refused %s, which sent \"%s\"; if it is a modem, check registration and allow",
-                 newcomer->peer.host, buffer);
+                 newcomer->peer.host, sent.chars);
     }
     newcomer_close(newcomer);
 }
@@ -222,10 +221,9 @@ static void add_newcomer(struct listen_port *port, int fd, const struct sockaddr
 
 static void complain_of_error(struct listen_port *port, const char *what, int error)
 {
-    char buffer[WHY_SIZE];
-    struct text why = text_start(buffer, sizeof buffer);
+    struct text why = TEXT_BUFFER(WHY_SIZE);
     error_text_add_network(&why, error);
-    complain(port, "%s: %s", what, buffer);
+    complain(port, "%s: %s", what, why.chars);
     tick_soon(port);
 }
 

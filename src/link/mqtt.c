@@ -78,14 +78,13 @@ static struct document_format format_of(const struct mqtt *mqtt, const struct ga
 
 static void take_document(struct mqtt *mqtt, struct gateway *gateway, const char *json, size_t size)
 {
-    char buffer[WHY_SIZE];
-    struct text why = text_start(buffer, sizeof buffer);
+    struct text why = TEXT_BUFFER(WHY_SIZE);
     struct document_format format = format_of(mqtt, gateway);
     enum document_verdict verdict = document_read(&format, json, size, &mqtt->values, &why);
     if (verdict != DOCUMENT_SOUND) {
         complain(gateway, "bus %s: %s a document on %s: %s", mqtt->name,
                  verdict == DOCUMENT_SPOILED ? "bad values in" : "ignored", gateway->uplink,
-                 buffer);
+                 why.chars);
     }
     if (mqtt->values.count > 0) {
         mqtt->events.on_report(gateway->owner, mqtt->values.items, mqtt->values.count);
@@ -157,9 +156,8 @@ static void on_published(void *context, int ticket, int reason)
 static void fail(void *context, const char *why)
 {
     struct mqtt *mqtt = context;
-    char broker[ENDPOINT_TEXT_SIZE];
     mqtt->ticket_count = 0; /* the news of the loss covers them */
-    reconnect_down(&mqtt->reconnect, "%s: %s", endpoint_format(&mqtt->broker, broker), why);
+    reconnect_down(&mqtt->reconnect, "%s: %s", ENDPOINT_TEXT(&mqtt->broker), why);
     reconnect_retry(&mqtt->reconnect);
 }
 

@@ -71,8 +71,7 @@ static struct mosquitto *create_client(struct broker_call *call)
     if (getrandom(&random, sizeof random, GRND_NONBLOCK) < 0) {
         random = (uint64_t)clock_now_us() << 22 ^ (uint64_t)getpid();
     }
-    char id[24];
-    snprintf(id, sizeof id, "sunpn%016" PRIx64, random);
+    const char *id = FORMATTED(24, "sunpn%016" PRIx64, random);
     struct mosquitto *client = must(mosquitto_new(id, true, call));
     mosquitto_int_option(client, MOSQ_OPT_PROTOCOL_VERSION,
                          call->login.is_mqtt5 ? MQTT_PROTOCOL_V5 : MQTT_PROTOCOL_V311);

@@ -19,9 +19,8 @@ static void lose(struct session *session, const char *why)
 
 static void lose_to_library(struct session *session, int result)
 {
-    char buffer[WHY_SIZE];
     int error = result == MOSQ_ERR_ERRNO ? errno : 0;
-    struct text why = text_start(buffer, sizeof buffer);
+    struct text why = TEXT_BUFFER(WHY_SIZE);
     if (result == MOSQ_ERR_KEEPALIVE || error == ETIMEDOUT) {
         error_text_add_network(&why, ETIMEDOUT);
     } else if (result == MOSQ_ERR_PROTOCOL || result == MOSQ_ERR_MALFORMED_PACKET) {
@@ -29,7 +28,7 @@ static void lose_to_library(struct session *session, int result)
     } else {
         text_add(&why, "connection lost; check the broker's log and the network");
     }
-    lose(session, buffer);
+    lose(session, why.chars);
 }
 
 /* Follows each call that lets the library read or write. Returns whether the session lives. */

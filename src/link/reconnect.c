@@ -66,10 +66,7 @@ void reconnect_up(struct reconnect *reconnect)
 void reconnect_down(struct reconnect *reconnect, const char *format, ...)
 {
     struct text why = text_start(reconnect->untold_why, WHY_SIZE);
-    va_list arguments;
-    va_start(arguments, format);
-    text_add_list(&why, format, arguments);
-    va_end(arguments);
+    TEXT_ADD_ARGUMENTS(&why, format);
     event_active(reconnect->notice, EV_TIMEOUT, 0);
 }
 

@@ -17,8 +17,7 @@ enum { DEAD_PEER_S = 12 };
 
 struct addrinfo *socket_look_up(const struct endpoint *endpoint, struct text *why)
 {
-    char port[8];
-    snprintf(port, sizeof port, "%u", endpoint->port);
+    const char *port = FORMATTED(8, "%u", endpoint->port);
     struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV};
     struct addrinfo *addresses = NULL;
     int result = getaddrinfo(endpoint->host, port, &hints, &addresses);

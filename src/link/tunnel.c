@@ -11,11 +11,10 @@
 
 static void lose(struct tunnel *tunnel, int error)
 {
-    char buffer[WHY_SIZE];
-    struct text why = text_start(buffer, sizeof buffer);
+    struct text why = TEXT_BUFFER(WHY_SIZE);
     error_text_add_network(&why, error);
     tunnel_close(tunnel);
-    tunnel->events.on_lost(tunnel->events.link, buffer);
+    tunnel->events.on_lost(tunnel->events.link, why.chars);
 }
 
 static void reset_stalled(struct tunnel *tunnel)

@@ -58,8 +58,7 @@ static bool read_shape(struct section *section, struct record *record)
 static const struct ini_entry *field_entry(struct section *section, const struct field *field,
                                            const char *key)
 {
-    char own[NAME_SIZE];
-    snprintf(own, sizeof own, "%s.%s", field->name, key);
+    const char *own = FORMATTED(NAME_SIZE, "%s.%s", field->name, key);
     section_take(section, own);
     return section_value(section, section_find(section, own) ? own : key);
 }

@@ -196,13 +196,12 @@ bool options_rename(const struct options *options, const char *field, struct poi
     if (!pattern) {
         return true;
     }
-    char name[2 * NAME_SIZE];
-    struct text text = text_start(name, sizeof name);
+    struct text text = TEXT_BUFFER(2 * NAME_SIZE);
     text_add_numbered(&text, pattern, point->channel + 1U);
     if (field) {
         text_add(&text, "_%s", field);
     }
-    return text_copy(point->name, sizeof point->name, name) ||
+    return text_copy(point->name, sizeof point->name, text.chars) ||
            entry_error(options->entry, "the name is longer than the limit of %d bytes; shorten it",
                        NAME_SIZE - 1);
 }

@@ -10,9 +10,8 @@ enum { SHORTEST_BARE_REQUEST = 5 };
 void name_client(char name[CLIENT_NAME_SIZE], const struct endpoint *endpoint,
                  const struct holder *holder)
 {
-    char address[ENDPOINT_TEXT_SIZE];
     struct text text = text_start(name, CLIENT_NAME_SIZE);
-    text_add(&text, "%s", endpoint_format(endpoint, address));
+    text_add(&text, "%s", ENDPOINT_TEXT(endpoint));
     if (holder) {
         text_add(&text, " (");
         text_add_holder(&text, holder);

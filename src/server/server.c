@@ -39,10 +39,9 @@ bool server_is_open_to_all_writers(const struct server_settings *settings)
 
 static void warn_of_open_writes(const struct server_settings *settings)
 {
-    char address[ENDPOINT_TEXT_SIZE];
     log_warning("%s: anyone who can reach %s may write to the terminals, as Modbus has no "
                 "authentication; set allow_write, allow or read_only",
-                settings->name, endpoint_format(&settings->listen, address));
+                settings->name, ENDPOINT_TEXT(&settings->listen));
 }
 
 static bool start_listening(struct server *server)
@@ -51,8 +50,7 @@ static bool start_listening(struct server *server)
                                          [PROTOCOL_RTU_OVER_TCP] = "RTU over TCP",
                                          [PROTOCOL_TLS] = "TCP with TLS"};
     const struct server_settings *settings = &server->service.settings;
-    char address[ENDPOINT_TEXT_SIZE];
-    endpoint_format(&settings->listen, address);
+    const char *address = ENDPOINT_TEXT(&settings->listen);
     server->tcp = tcp_server_open(&server->service);
     if (!server->tcp) {
         int error = errno;

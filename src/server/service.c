@@ -69,8 +69,7 @@ void service_identify(const struct service *service, struct exchange *exchange, 
         return;
     }
     /* The version is the bridge's for every unit, and says so: most terminals tell none. */
-    char version[NAME_SIZE];
-    text_format(version, sizeof version, "sunpn-bridge %s", product_version);
+    const char *version = FORMATTED(NAME_SIZE, "sunpn-bridge %s", product_version);
     struct identity identity = {
         .unit = unit,
         .running = !device || device_status(device, now_us).health == HEALTH_ONLINE,
@@ -127,8 +126,7 @@ static void add_reference_hint(struct text *text, const struct request *request)
 void service_report_exception(struct service *service, const struct exchange *exchange)
 {
     const struct job *job = &exchange->job;
-    char what[CAUSE_SIZE + 128];
-    struct text text = text_start(what, sizeof what);
+    struct text text = TEXT_BUFFER(CAUSE_SIZE + 128);
     pdu_describe(&text, exchange->request.bytes[0], &job->request);
     text_add(&text, ": %s", job->cause);
     if (job->result == RESULT_BAD_ADDRESS) {
@@ -138,10 +136,10 @@ void service_report_exception(struct service *service, const struct exchange *ex
     service->exceptions++;
     log_limited(&service->exception_limit, clock_now_us(), LOG_LEVEL_DEBUG,
                 "%s: exception %02X to %s for unit %u, %s", service->settings.name,
-                (unsigned)job->result, job->client->name, exchange->unit, what);
+                (unsigned)job->result, job->client->name, exchange->unit, text.chars);
     if (service->events.on_exception) {
         service->events.on_exception(service->events.context, job->client, exchange->unit,
-                                     (uint8_t)job->result, what);
+                                     (uint8_t)job->result, text.chars);
     }
 }
 
@@ -169,12 +167,8 @@ void service_log_timeout(struct service *service, const struct client *client, i
 
 void service_log_framing(struct service *service, enum log_level level, const char *format, ...)
 {
-    char buffer[CLIENT_NAME_SIZE + 256];
-    struct text text = text_start(buffer, sizeof buffer);
-    va_list arguments;
-    va_start(arguments, format);
-    text_add_list(&text, format, arguments);
-    va_end(arguments);
+    struct text text = TEXT_BUFFER(CLIENT_NAME_SIZE + 256);
+    TEXT_ADD_ARGUMENTS(&text, format);
     log_limited(&service->framing_limit, clock_now_us(), level, "%s: %s", service->settings.name,
-                buffer);
+                text.chars);
 }

@@ -60,8 +60,7 @@ static void evict_longest_idle(struct tcp_server *server, const char *limit)
         return;
     }
     int64_t now_us = clock_now_us();
-    char idle[DURATION_SIZE];
-    duration_format(now_us - connection_status(idlest)->active_us, idle);
+    const char *idle = DURATION_TEXT(now_us - connection_status(idlest)->active_us);
     log_limited(&server->eviction_limit, now_us, LOG_LEVEL_WARNING,
                 "%s: %zu clients reach %s; closing %s, idle for %s", service->settings.name,
                 server->clients.count, limit, connection_status(idlest)->client->name, idle);

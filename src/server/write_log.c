@@ -164,8 +164,7 @@ static void add_addresses(struct text *text, const struct request *request)
 static void describe(struct text *line, const struct write_target *target, const struct job *job,
                      bool broadcast, unsigned repeats)
 {
-    char buffer[VALUES_SIZE];
-    struct text values = text_start(buffer, sizeof buffer);
+    struct text values = TEXT_BUFFER(VALUES_SIZE);
     if (target) {
         text_add(line, "%s (unit %u): ", target->name, job->request.unit);
     } else {
@@ -178,11 +177,12 @@ static void describe(struct text *line, const struct write_target *target, const
         add_addresses(&values, &job->request);
     }
     if (job->result == RESULT_OK) {
-        text_add(line, "%s %s %s", job->client->name, broadcast ? "broadcast" : "wrote", buffer);
+        text_add(line, "%s %s %s", job->client->name, broadcast ? "broadcast" : "wrote",
+                 values.chars);
     } else {
         text_add(line, "%s %s %s: %s (exception %02X)", job->client->name,
-                 broadcast ? "missed with its broadcast of" : "failed to write", buffer, job->cause,
-                 (unsigned)job->result);
+                 broadcast ? "missed with its broadcast of" : "failed to write", values.chars,
+                 job->cause, (unsigned)job->result);
     }
     if (job->result == RESULT_OK && target && target->group && job->cause[0]) {
         text_add(line, "; not carried out by %s", job->cause);
@@ -265,16 +265,15 @@ static void add_success(struct write_log *log, const struct write_target *target
     if (news == NEWS_NONE) {
         return;
     }
-    char buffer[VALUES_SIZE + 800];
-    struct text line = text_start(buffer, sizeof buffer);
+    struct text line = TEXT_BUFFER(VALUES_SIZE + 800);
     describe(&line, target, job, broadcast, (unsigned)repeats);
     /* A changed value always shows: the terminals set the pace of those. A client that works off a
      * backlog of events has no such brake. */
     if (news == NEWS_VALUE) {
-        log_info("%s", buffer);
+        log_info("%s", line.chars);
     } else {
         struct log_limit *limit = news == NEWS_WRITER ? &log->writer_limit : &log->queue_limit;
-        log_limited(limit, now_us, LOG_LEVEL_INFO, "%s", buffer);
+        log_limited(limit, now_us, LOG_LEVEL_INFO, "%s", line.chars);
     }
 }
 
@@ -312,10 +311,9 @@ static void add_failure(struct write_log *log, const struct write_target *target
     bool news = !streak_goes_on(streak, now_us);
     unsigned repeats = streak_add(streak, news, now_us);
     if (news) {
-        char buffer[VALUES_SIZE + 800];
-        struct text line = text_start(buffer, sizeof buffer);
+        struct text line = TEXT_BUFFER(VALUES_SIZE + 800);
         describe(&line, target, job, broadcast, repeats);
-        log_limited(&log->failure_limit, now_us, LOG_LEVEL_WARNING, "%s", buffer);
+        log_limited(&log->failure_limit, now_us, LOG_LEVEL_WARNING, "%s", line.chars);
     }
     /* The terminal may now hold anything, so the next write that works is news. */
     if (target && (job->result == RESULT_NO_REPLY || job->result == RESULT_NO_PATH)) {
@@ -335,9 +333,8 @@ void write_log_add(struct write_log *log, const struct write_target *target, con
         add_success(log, target, job, broadcast, now_us);
     } else {
         /* A reload has ended it, while its group was not at its unit id. */
-        char buffer[VALUES_SIZE + 800];
-        struct text line = text_start(buffer, sizeof buffer);
+        struct text line = TEXT_BUFFER(VALUES_SIZE + 800);
         describe(&line, NULL, job, broadcast, 0);
-        log_info("%s", buffer);
+        log_info("%s", line.chars);
     }
 }

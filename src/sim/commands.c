@@ -28,14 +28,9 @@ static char *next_word(char **rest)
     return word;
 }
 
-static bool refuse(const struct order *order, const char *format, ...) PRINTF_LIKE(2, 3);
-
-static bool refuse(const struct order *order, const char *format, ...)
+PRINTF_LIKE(2, 3) static bool refuse(const struct order *order, const char *format, ...)
 {
-    va_list values;
-    va_start(values, format);
-    text_add_list(order->answer, format, values);
-    va_end(values);
+    TEXT_ADD_ARGUMENTS(order->answer, format);
     return false;
 }
 

@@ -20,10 +20,8 @@ struct console {
 
 static void answer_line(struct console *console)
 {
-    char raw[2 * LINE_SIZE];
-    char safe[4 * sizeof raw];
-    struct text answer = text_start(raw, sizeof raw);
-    struct text escaped = text_start(safe, sizeof safe);
+    struct text answer = TEXT_BUFFER(2 * LINE_SIZE);
+    struct text escaped = TEXT_BUFFER(8 * LINE_SIZE);
     bool done = false;
     if (console->length < LINE_SIZE) {
         console->line[console->length] = '\0';
@@ -32,8 +30,8 @@ static void answer_line(struct console *console)
         text_add(&answer, "a line holds up to %d bytes", LINE_SIZE - 1);
     }
     console->length = 0;
-    text_add_escaped(&escaped, raw, answer.length);
-    printf("%s%s%s\n", done ? "ok" : "error:", escaped.length ? " " : "", safe);
+    text_add_escaped(&escaped, answer.chars, answer.length);
+    printf("%s%s%s\n", done ? "ok" : "error:", escaped.length ? " " : "", escaped.chars);
     fflush(stdout);
 }
 

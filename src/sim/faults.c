@@ -102,11 +102,10 @@ static void send_foreign(const struct sending *sending)
 /* No manual shows the real text. This one holds both start bytes, "*" and ":". */
 void faults_print(struct faults *faults, struct wire *wire, int64_t ready_us)
 {
-    char line[64];
-    struct text text = text_start(line, sizeof line);
+    struct text text = TEXT_BUFFER(64);
     text_add(&text, "** test ** CH%zu:%05zu\r\n", 1 + chance_below(&faults->chance, 8),
              chance_below(&faults->chance, 20000));
-    wire_add(wire, "printing", ready_us, (const uint8_t *)line, text.length);
+    wire_add(wire, "printing", ready_us, (const uint8_t *)text.chars, text.length);
 }
 
 static void send_preamble(const struct sending *sending)

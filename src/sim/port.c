@@ -163,8 +163,7 @@ static void on_redial(evutil_socket_t unused, short what, void *context)
 
 static bool plug_dialler(struct port *port, struct text *why)
 {
-    char service[8];
-    snprintf(service, sizeof service, "%u", port->endpoint.port);
+    const char *service = FORMATTED(8, "%u", port->endpoint.port);
     const struct addrinfo hints = {.ai_socktype = SOCK_STREAM};
     /* The bridge takes "localhost" for IPv4's, whichever the resolver would put first. */
     const char *host =
@@ -189,8 +188,7 @@ static bool read_place(struct port *port, const char *place)
     if (port->kind == PORT_CONNECT || !colon || strcmp(colon, ":0") != 0) {
         return endpoint_parse(place, 0, &port->endpoint);
     }
-    char host[ENDPOINT_TEXT_SIZE];
-    snprintf(host, sizeof host, "%.*s", (int)(colon - place), place);
+    const char *host = FORMATTED(ENDPOINT_TEXT_SIZE, "%.*s", (int)(colon - place), place);
     bool good = endpoint_parse(host, 1, &port->endpoint);
     port->endpoint.port = 0;
     return good;
@@ -262,9 +260,7 @@ void port_stall(struct port *port, bool stalled)
 
 void port_describe(const struct port *port, struct text *text)
 {
-    char buffer[ENDPOINT_TEXT_SIZE];
-    text_add(text, "%s",
-             port->kind == PORT_PTY ? port->link : endpoint_format(&port->endpoint, buffer));
+    text_add(text, "%s", port->kind == PORT_PTY ? port->link : ENDPOINT_TEXT(&port->endpoint));
 }
 
 void port_send(struct port *port, const uint8_t *bytes, size_t count)

@@ -1,5 +1,6 @@
 /* Owns what a simulated terminal holds, and how it answers, pushes and starts up. */
 #include "sim/terminal.h"
+#include "util/text.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -350,8 +351,7 @@ void terminal_change(struct terminal *terminal, int record, unsigned channel, co
 static bool keeps_output(const struct terminal *terminal, const struct record *record,
                          size_t channel)
 {
-    char setup[NAME_SIZE];
-    snprintf(setup, sizeof setup, "%s_setup", record->name);
+    const char *setup = FORMATTED(NAME_SIZE, "%s_setup", record->name);
     return setting_of(terminal, setup, "keep", channel) > 0;
 }
 

@@ -246,8 +246,8 @@ bool site_read_bus(const struct site_draft *draft, size_t index)
     if (transport < 0) {
         section_pass_over(section, transport_keys);
     } else {
-        char what[NAME_SIZE];
-        snprintf(what, sizeof what, "a bus with transport = %s", transport_names[transport]);
+        const char *what =
+            FORMATTED(NAME_SIZE, "a bus with transport = %s", transport_names[transport]);
         bus->link.transport = (enum transport)transport;
         read_transport_keys(draft, section, bus);
         section_refuse(section, transport_keys, what);

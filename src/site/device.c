@@ -136,8 +136,7 @@ static int64_t read_polls(struct section *section, struct device_settings *devic
     read_poll(section, "poll", &poll_us);
     device_settings_poll(device, poll_us);
     for (int i = 0; i < (int)map->record_count; i++) {
-        char key[NAME_SIZE];
-        snprintf(key, sizeof key, "poll.%s", map->records[i].name);
+        const char *key = FORMATTED(NAME_SIZE, "poll.%s", map->records[i].name);
         const char *const keys[] = {key, NULL};
         if (!layout_has_record(&device->layout, i)) {
             section_refuse(section, keys, "a record that this device lacks");

@@ -105,12 +105,11 @@ void ports_read_listen(struct site_ports *ports, struct section *section, struct
 {
     const struct ini_entry *entry = section_value(section, "listen");
     struct port_use use = {.section = section, .registration = registration};
-    char shown[ENDPOINT_TEXT_SIZE];
     bool parsed = entry ? endpoint_parse(entry->value, endpoint->port, endpoint)
                         : section_lacks(section, "listen");
     if (parsed && endpoint_ip(endpoint, &use.ip)) {
         use.tcp_port = endpoint->port;
-        claim(ports, use, "listen", endpoint_format(endpoint, shown));
+        claim(ports, use, "listen", ENDPOINT_TEXT(endpoint));
     } else if (entry) {
         entry_refuse(entry,
                      "write an IP address of this machine and a port, "

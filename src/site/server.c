@@ -53,8 +53,8 @@ static void read_protocol_keys(const struct site_draft *draft, struct section *s
     if (server->protocol == PROTOCOL_RTU || server->protocol == PROTOCOL_RTU_OVER_TCP) {
         section_bool(section, "broadcast", &server->broadcast);
     }
-    char what[NAME_SIZE];
-    snprintf(what, sizeof what, "a server with protocol = %s", protocol_names[server->protocol]);
+    const char *what =
+        FORMATTED(NAME_SIZE, "a server with protocol = %s", protocol_names[server->protocol]);
     section_refuse(section, protocol_keys, what);
 }
 

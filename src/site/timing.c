@@ -26,15 +26,14 @@ static void warn_of_max_age(const struct site_draft *draft, struct warned_device
         return;
     }
     const struct section *section = draft->devices[warned.first];
-    char age[DURATION_SIZE];
     char others[NAME_SIZE] = "";
     if (warned.count > 1) {
         snprintf(others, sizeof others, " (%zu more on this bus alike)", warned.count - 1);
     }
     problems_warning(draft->problems, section_place(section, "max_age"),
                      "max_age of %s is %s%s, %s", section->title,
-                     duration_format(draft->site->devices[warned.first].settings.max_age_us, age),
-                     others, verdict);
+                     DURATION_TEXT(draft->site->devices[warned.first].settings.max_age_us), others,
+                     verdict);
 }
 
 static void settle_max_ages(const struct site_draft *draft, size_t bus, int64_t scan_us)
@@ -83,9 +82,7 @@ void site_settle_timing(const struct site_draft *draft, size_t bus)
 {
     const struct section *section = draft->buses[bus];
     struct forecast forecast = forecast_bus(draft->site, bus);
-    char scan[DURATION_SIZE];
-    char event[DURATION_SIZE];
-    duration_format(forecast.scan_us, scan);
+    const char *scan = DURATION_TEXT(forecast.scan_us);
     if (forecast.demand > 1) {
         problems_warning(
             draft->problems, section->place,
@@ -101,7 +98,7 @@ void site_settle_timing(const struct site_draft *draft, size_t bus)
     } else if (forecast.event_us > SLOW_US) {
         problems_warning(draft->problems, section->place,
                          "events shorter than %s can be missed on %s; shorten poll",
-                         duration_format(forecast.event_us, event), section->title);
+                         DURATION_TEXT(forecast.event_us), section->title);
     }
     draft->site->buses[bus].settings.predicted_event_us = forecast.event_us;
     warn_of_timeout(draft, bus);

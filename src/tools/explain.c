@@ -172,8 +172,7 @@ void explain_fault(struct text *text, const uint8_t *bytes, size_t count)
 void explain_traffic(const struct catalog *catalog, enum traffic traffic, const uint8_t *bytes,
                      size_t count)
 {
-    char buffer[3 * FRAME_MAX_SIZE + EXPLANATION_SIZE];
-    struct text line = text_start(buffer, sizeof buffer);
+    struct text line = TEXT_BUFFER(3 * FRAME_MAX_SIZE + EXPLANATION_SIZE);
     struct interpretation interpretations[CATALOG_MAX];
     struct frame frame;
     text_add_hex(&line, bytes, count);
@@ -185,5 +184,5 @@ void explain_traffic(const struct catalog *catalog, enum traffic traffic, const 
     } else {
         display_frame(&line, NULL, &frame);
     }
-    fprintf(stderr, "%-8s%s\n", traffic_names[traffic], buffer);
+    fprintf(stderr, "%-8s%s\n", traffic_names[traffic], line.chars);
 }

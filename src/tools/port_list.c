@@ -18,11 +18,9 @@ void port_list_add(struct port_list *list, const char *root, const char *path)
     bool is_usb = adapter_look_up(root, path, &port->adapter);
     text_copy(port->lasting_name, PATH_SIZE, is_usb ? port->adapter.lasting_name : path);
 
-    char link[PATH_MAX];
     char target[PATH_MAX];
     if (realpath(path, target) &&
-        realpath(text_format(link, sizeof link, "%s/sys/class/tty/%s/device/driver", root,
-                             basename(target)),
+        realpath(FORMATTED(PATH_MAX, "%s/sys/class/tty/%s/device/driver", root, basename(target)),
                  target)) {
         /* Newer kernels call the driver of every built-in port "port". */
         const char *driver = basename(target);
@@ -32,9 +30,8 @@ void port_list_add(struct port_list *list, const char *root, const char *path)
 
 void port_list_add_all(struct port_list *list, const char *root)
 {
-    char path[PATH_MAX];
     glob_t devices = {0};
-    glob(text_format(path, sizeof path, "%s/sys/class/tty/*/device", root), 0, NULL, &devices);
+    glob(FORMATTED(PATH_MAX, "%s/sys/class/tty/*/device", root), 0, NULL, &devices);
     for (size_t i = 0; i < devices.gl_pathc; i++) {
         char *folder = devices.gl_pathv[i];
         *strrchr(folder, '/') = '\0';
@@ -42,8 +39,7 @@ void port_list_add_all(struct port_list *list, const char *root)
         char type[NAME_SIZE];
         kernel_read_attribute(folder, "type", type);
         if (strcmp(type, "0") != 0) {
-            port_list_add(list, root,
-                          text_format(path, sizeof path, "%s/dev/%s", root, basename(folder)));
+            port_list_add(list, root, FORMATTED(PATH_MAX, "%s/dev/%s", root, basename(folder)));
         }
     }
     globfree(&devices);
@@ -62,14 +58,14 @@ static void note_holder(struct port_list *list, const char *process, const char 
 
 static void look_at_process(struct port_list *list, const char *process)
 {
-    char path[PATH_MAX];
-    if (access(text_format(path, sizeof path, "%s/fd", process), R_OK) < 0) {
+    if (access(FORMATTED(PATH_MAX, "%s/fd", process), R_OK) < 0) {
         list->may_miss_holders |= errno == EACCES;
         return;
     }
     glob_t files = {0};
-    glob(text_format(path, sizeof path, "%s/fd/*", process), GLOB_NOSORT, NULL, &files);
+    glob(FORMATTED(PATH_MAX, "%s/fd/*", process), GLOB_NOSORT, NULL, &files);
     for (size_t i = 0; i < files.gl_pathc; i++) {
+        char path[PATH_MAX];
         ssize_t length = readlink(files.gl_pathv[i], path, sizeof path - 1);
         path[length > 0 ? length : 0] = '\0';
         if (strstr(path, "/dev/")) {
@@ -81,9 +77,8 @@ static void look_at_process(struct port_list *list, const char *process)
 
 void port_list_find_holders(struct port_list *list, const char *root)
 {
-    char pattern[PATH_MAX];
     glob_t processes = {0};
-    glob(text_format(pattern, sizeof pattern, "%s/proc/[0-9]*", root), 0, NULL, &processes);
+    glob(FORMATTED(PATH_MAX, "%s/proc/[0-9]*", root), 0, NULL, &processes);
     for (size_t i = 0; i < processes.gl_pathc; i++) {
         look_at_process(list, processes.gl_pathv[i]);
     }

@@ -203,8 +203,7 @@ static bool parse_value(struct assignment *assignment, const struct layout *layo
     if (!fault && terminal_takes(map, assignment)) {
         return true;
     }
-    char buffer[512];
-    struct text legal = text_start(buffer, sizeof buffer);
+    struct text legal = TEXT_BUFFER(512);
     display_legal_values(&legal, map, point);
     if (point->type == TYPE_TEXT) {
         text_add(&legal, "up to %u bytes of printable text", point_field(map, point)->size);

@@ -29,13 +29,12 @@ static void add_map_source(struct text *text, const char *source)
 
 static void add_place(struct text *text, const struct link_settings *link)
 {
-    char endpoint[ENDPOINT_TEXT_SIZE];
     if (link->transport == TRANSPORT_SERIAL) {
         char port[PATH_SIZE];
         adapter_name_port("", link->serial.port, port);
         add_path(text, port);
     } else {
-        text_add(text, "%s", endpoint_format(&link->endpoint, endpoint));
+        text_add(text, "%s", ENDPOINT_TEXT(&link->endpoint));
     }
 }
 
@@ -49,8 +48,7 @@ static bool is_writable(const struct text *value)
 const char *site_text_unwritable_map(const struct catalog *catalog)
 {
     for (size_t i = 0; i < catalog->count && catalog->sources[i]; i++) {
-        char buffer[LINE_SIZE];
-        struct text value = text_start(buffer, sizeof buffer);
+        struct text value = TEXT_BUFFER(LINE_SIZE);
         add_map_source(&value, catalog->sources[i]);
         if (!is_writable(&value)) {
             return catalog->sources[i];
@@ -61,8 +59,7 @@ const char *site_text_unwritable_map(const struct catalog *catalog)
 
 const char *site_text_unwritable(const struct site_bus *bus, const struct catalog *catalog)
 {
-    char buffer[LINE_SIZE];
-    struct text value = text_start(buffer, sizeof buffer);
+    struct text value = TEXT_BUFFER(LINE_SIZE);
     add_place(&value, &bus->link);
     if (!is_writable(&value)) {
         bool serial = bus->link.transport == TRANSPORT_SERIAL;
@@ -81,18 +78,9 @@ static void print_quoted(FILE *stream, const char *key, const char *value)
 
 void site_text_print_map_key(FILE *stream, const char *key, const char *source)
 {
-    char buffer[LINE_SIZE];
-    struct text value = text_start(buffer, sizeof buffer);
+    struct text value = TEXT_BUFFER(LINE_SIZE);
     add_map_source(&value, source);
     print_quoted(stream, key, value.chars);
-}
-
-static void print_comment(FILE *stream, const struct text *comment)
-{
-    char buffer[LINE_SIZE / 4];
-    struct text escaped = text_start(buffer, sizeof buffer);
-    text_add_escaped(&escaped, comment->chars, comment->length);
-    fprintf(stream, "; %s\n", buffer);
 }
 
 /* The one to which all terminals answer, if there is one. */
@@ -128,8 +116,7 @@ static void print_bus(FILE *stream, const struct site_bus *bus)
     const struct bus_settings usual = bus_settings_default();
     const struct serial_settings *serial = &bus->link.serial;
     bool is_serial = bus->link.transport == TRANSPORT_SERIAL;
-    char buffer[LINE_SIZE];
-    struct text place = text_start(buffer, sizeof buffer);
+    struct text place = TEXT_BUFFER(LINE_SIZE);
     add_place(&place, &bus->link);
 
     fprintf(stream, "\n[bus line1]\ntransport = %s\n", is_serial ? "serial" : "tcp");
@@ -173,8 +160,7 @@ static void print_device(FILE *stream, const struct catalog *catalog,
 {
     const struct model_verdict *verdict = &finding->verdict;
     const struct map *map = catalog->maps[verdict->map];
-    char buffer[LINE_SIZE];
-    struct text text = text_start(buffer, sizeof buffer);
+    struct text text = TEXT_BUFFER(LINE_SIZE);
     if (verdict_is_certain(verdict)) {
         text_add(&text, "%s %s", map->model, map->title);
     } else {
@@ -182,7 +168,7 @@ static void print_device(FILE *stream, const struct catalog *catalog,
         verdict_describe_doubt(&text, catalog, verdict);
         text_add(&text, ". Check its label, correct the map, then remove read_only.");
     }
-    print_comment(stream, &text);
+    fprintf(stream, "; %s\n", ESCAPED(LINE_SIZE / 4, text.chars));
     fprintf(stream, "[device terminal%u]\nunit = %u\nbus = line1\naddress = %u\n", finding->address,
             unit, finding->address);
 
@@ -191,9 +177,9 @@ static void print_device(FILE *stream, const struct catalog *catalog,
         fprintf(stream, "product = 0x%02X\n", finding->product);
     }
     if (verdict->missing) {
-        text = text_start(buffer, sizeof buffer);
-        site_text_add_missing(&text, catalog, verdict);
-        fprintf(stream, "without = %s\n", text.chars);
+        struct text missing = TEXT_BUFFER(LINE_SIZE);
+        site_text_add_missing(&missing, catalog, verdict);
+        fprintf(stream, "without = %s\n", missing.chars);
     }
     if (!verdict_is_certain(verdict)) {
         fprintf(stream, "read_only = yes\n");

@@ -48,27 +48,21 @@ static void add_prefix(struct text *line, enum log_level level)
 /* A reader that has stopped must not stop the bridge: such lines are counted instead. */
 static void write_line(enum log_level level, const char *message)
 {
-    char buffer[MESSAGE_SIZE + 128];
-    struct text line = text_start(buffer, sizeof buffer);
+    struct text line = TEXT_BUFFER(MESSAGE_SIZE + 128);
     add_prefix(&line, level);
     if (logger.lost) {
         text_add(&line, "(%u lines lost: the log was not being read) ", logger.lost);
     }
     text_add(&line, "%s\n", message);
     struct pollfd room = {.fd = STDERR_FILENO, .events = POLLOUT};
-    bool written = poll(&room, 1, 0) == 1 && write(STDERR_FILENO, buffer, line.length) > 0;
+    bool written = poll(&room, 1, 0) == 1 && write(STDERR_FILENO, line.chars, line.length) > 0;
     logger.lost = written ? 0 : logger.lost + 1;
 }
 
-PRINTF_LIKE(3, 0)
-static void emit(enum log_level level, unsigned held_back, const char *format, va_list arguments)
+static void emit(enum log_level level, unsigned held_back, const struct text *raw)
 {
-    char raw_buffer[MESSAGE_SIZE];
-    char safe_buffer[MESSAGE_SIZE];
-    struct text raw = text_start(raw_buffer, sizeof raw_buffer);
-    struct text safe = text_start(safe_buffer, sizeof safe_buffer);
-    text_add_list(&raw, format, arguments);
-    text_add_escaped(&safe, raw.chars, raw.length);
+    struct text safe = TEXT_BUFFER(MESSAGE_SIZE);
+    text_add_escaped(&safe, raw->chars, raw->length);
     if (held_back) {
         text_add(&safe, " (%u earlier messages from this source not shown)", held_back);
     }
@@ -80,10 +74,9 @@ void log_line(enum log_level level, const char *format, ...)
     if (level > logger.level) {
         return;
     }
-    va_list arguments;
-    va_start(arguments, format);
-    emit(level, 0, format, arguments);
-    va_end(arguments);
+    struct text message = TEXT_BUFFER(MESSAGE_SIZE);
+    TEXT_ADD_ARGUMENTS(&message, format);
+    emit(level, 0, &message);
 }
 
 void log_limited(struct log_limit *limit, int64_t now_us, enum log_level level, const char *format,
@@ -97,9 +90,8 @@ void log_limited(struct log_limit *limit, int64_t now_us, enum log_level level, 
         limit->held_back++;
         return;
     }
-    va_list arguments;
-    va_start(arguments, format);
-    emit(level, limit->held_back, format, arguments);
-    va_end(arguments);
+    struct text message = TEXT_BUFFER(MESSAGE_SIZE);
+    TEXT_ADD_ARGUMENTS(&message, format);
+    emit(level, limit->held_back, &message);
     *limit = (struct log_limit){.spent_until_us = spent_until_us};
 }

@@ -39,10 +39,7 @@ void text_add_list(struct text *text, const char *format, va_list arguments)
 
 void text_add(struct text *text, const char *format, ...)
 {
-    va_list arguments;
-    va_start(arguments, format);
-    text_add_list(text, format, arguments);
-    va_end(arguments);
+    TEXT_ADD_ARGUMENTS(text, format);
 }
 
 void text_add_hex(struct text *text, const uint8_t *bytes, size_t count)
@@ -115,24 +112,24 @@ void text_add_numbered(struct text *text, const char *pattern, unsigned number)
     text_add(text, "%s", pattern);
 }
 
-void text_print_line(FILE *out, const char *format, va_list arguments)
+const char *text_escape(char *buffer, size_t size, const char *raw)
 {
-    char raw[2048];
-    char safe[2 * sizeof raw];
-    struct text message = text_start(raw, sizeof raw);
-    struct text escaped = text_start(safe, sizeof safe);
-    text_add_list(&message, format, arguments);
-    text_add_escaped(&escaped, raw, message.length);
-    fprintf(out, "%s\n", safe);
+    struct text text = text_start(buffer, size);
+    text_add_escaped(&text, raw, strlen(raw));
+    return buffer;
+}
+
+void text_print_line(FILE *out, const struct text *message)
+{
+    struct text escaped = TEXT_BUFFER(2 * PRINTED_LINE_SIZE);
+    text_add_escaped(&escaped, message->chars, message->length);
+    fprintf(out, "%s\n", escaped.chars);
 }
 
 const char *text_format(char *buffer, size_t size, const char *format, ...)
 {
     struct text text = text_start(buffer, size);
-    va_list arguments;
-    va_start(arguments, format);
-    text_add_list(&text, format, arguments);
-    va_end(arguments);
+    TEXT_ADD_ARGUMENTS(&text, format);
     return buffer;
 }
 

@@ -12,10 +12,7 @@ void findings_add(struct findings *findings, enum grade grade, const char *subje
     *row = (struct report_row){.grade = grade};
     text_copy(row->subject, sizeof row->subject, subject);
     struct text found = text_start(row->found, sizeof row->found);
-    va_list arguments;
-    va_start(arguments, format);
-    text_add_list(&found, format, arguments);
-    va_end(arguments);
+    TEXT_ADD_ARGUMENTS(&found, format);
     if (grade == GRADE_MAP) {
         findings_advise(findings, "Use the map that --write-map FILE writes.");
     } else if (grade == GRADE_ODD) {
@@ -28,10 +25,7 @@ void findings_advise(struct findings *findings, const char *format, ...)
 {
     assert(findings->count > 0);
     struct text advice = text_start(findings->rows[findings->count - 1].advice, FINDING_SIZE);
-    va_list arguments;
-    va_start(arguments, format);
-    text_add_list(&advice, format, arguments);
-    va_end(arguments);
+    TEXT_ADD_ARGUMENTS(&advice, format);
 }
 
 void findings_cut(struct findings *findings, size_t count)

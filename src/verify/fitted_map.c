@@ -90,13 +90,12 @@ static void add_keys(struct text *keys, const struct record *record, const struc
 
 static void print_record(FILE *stream, const struct record *record, const struct record_fit *fit)
 {
-    char buffer[FINDING_SIZE];
-    struct text keys = text_start(buffer, sizeof buffer);
+    struct text keys = TEXT_BUFFER(FINDING_SIZE);
     add_keys(&keys, record, fit);
     if (keys.length > 0) {
         fprintf(stream, "\n%s[record %s]\n%s",
                 fit->channels ? "" : "; No reply. If you fit it later, remove these lines.\n",
-                record->name, buffer);
+                record->name, keys.chars);
     }
 }
 

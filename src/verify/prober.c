@@ -214,9 +214,9 @@ static void knock_under_each_id(struct prober *prober, const struct greeting *gr
 {
     int64_t timeout_us = min64(host_settings(prober->host)->timeout_us, SWEEP_TIMEOUT_US);
     for (unsigned id = 0; id <= UINT8_MAX; id++) {
-        char buffer[NAME_SIZE];
-        text_format(buffer, sizeof buffer, "no reply yet; trying product id %u of 256", id + 1);
-        prober->on_progress(buffer);
+        const char *doing =
+            FORMATTED(NAME_SIZE, "no reply yet; trying product id %u of 256", id + 1);
+        prober->on_progress(doing);
         for (size_t i = 0; i < count; i++) {
             struct greeting greeting = greetings[i];
             greeting.product = (uint8_t)id;

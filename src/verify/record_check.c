@@ -43,12 +43,11 @@ void terminal_fit_drop_write_all(struct terminal_fit *fit, int record)
 static void report_odd_reply(const struct record_trial *trial, const struct frame *reply,
                              const char *fault)
 {
-    char buffer[3 * FRAME_MAX_DATA];
-    struct text data = text_start(buffer, sizeof buffer);
+    struct text data = TEXT_BUFFER(3 * FRAME_MAX_DATA);
     text_add_hex(&data, reply->data, reply->data_size);
     findings_add(trial->checkup->findings, GRADE_ODD, trial->record->name,
                  "Its reply to %c 0x%02X %s. It holds %zu bytes: %s.", reply->command, reply->index,
-                 fault, reply->data_size, buffer);
+                 fault, reply->data_size, data.chars);
 }
 
 /* Channel by channel */

@@ -101,14 +101,13 @@ static void on_page(struct journal_page *page, int64_t now_us)
 
 static void reject_kind(struct url_query *query)
 {
-    char buffer[sizeof query->mistake];
-    struct text kinds = text_start(buffer, sizeof buffer);
+    struct text kinds = TEXT_BUFFER(sizeof query->mistake);
     for (unsigned kind = 0; kind < EVENT_KIND_END; kind++) {
         if (event_kind_name(kind)) {
             text_add(&kinds, "%s%s", kinds.length ? ", " : "", event_kind_name(kind));
         }
     }
-    url_query_reject(query, "kind must be one or more of %s", buffer);
+    url_query_reject(query, "kind must be one or more of %s", kinds.chars);
 }
 
 /* A bit for each kind in a list such as "card,barcode"; 0 for all. */

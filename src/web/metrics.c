@@ -112,11 +112,8 @@ struct scrape {
 
 static void add_label(struct text *labels, const char *name, const char *value)
 {
-    char buffer[4 * NAME_SIZE];
-    struct text printable = text_start(buffer, sizeof buffer);
-    text_add_escaped(&printable, value, strlen(value));
     text_add(labels, "%s%s=\"", labels->length ? "," : "", name);
-    for (const char *rest = buffer; *rest;) {
+    for (const char *rest = ESCAPED(4 * NAME_SIZE, value); *rest;) {
         size_t plain = strcspn(rest, "\"\\");
         text_add(labels, "%.*s", (int)plain, rest);
         rest += plain;

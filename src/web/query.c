@@ -15,10 +15,7 @@ void url_query_reject(struct url_query *query, const char *format, ...)
         return;
     }
     struct text text = text_start(query->mistake, sizeof query->mistake);
-    va_list arguments;
-    va_start(arguments, format);
-    text_add_list(&text, format, arguments);
-    va_end(arguments);
+    TEXT_ADD_ARGUMENTS(&text, format);
 }
 
 bool url_list_has(const char *list, const char *name)

@@ -45,10 +45,9 @@ static void add_unit(struct json *json, const struct device *device,
     const struct point *point = shown->point;
     bool ranged = !point->unit.name[0] && point->range_record != NO_RECORD;
     const struct unit *unit = ranged ? device_range_unit(device, point, now_us) : NULL;
-    char buffer[NAME_SIZE];
-    struct text text = text_start(buffer, sizeof buffer);
+    struct text text = TEXT_BUFFER(NAME_SIZE);
     display_unit(&text, shown->map, point);
-    json_string(json, "engineering_unit", unit ? unit->name : buffer);
+    json_string(json, "engineering_unit", unit ? unit->name : text.chars);
 }
 
 /* A u64 is a string, because most JSON readers round a number beyond 2^53. */
@@ -59,13 +58,12 @@ static void add_value(struct json *json, const char *key, const struct point *po
         json_null(json, key);
         return;
     }
-    char buffer[8 * CHANNEL_MAX_SIZE];
-    struct text text = text_start(buffer, sizeof buffer);
+    struct text text = TEXT_BUFFER(8 * CHANNEL_MAX_SIZE);
     display_value(&text, point, words);
     if (point->type == TYPE_TEXT || point->type == TYPE_U64) {
-        json_string(json, key, buffer);
+        json_string(json, key, text.chars);
     } else {
-        json_real(json, key, strtod(buffer, NULL)); /* with the digits that `read` prints */
+        json_real(json, key, strtod(text.chars, NULL)); /* with the digits that `read` prints */
     }
 }
 

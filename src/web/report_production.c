@@ -124,12 +124,11 @@ static void add_call(struct json *json, const struct listed_call *listed, int64_
 {
     const struct device_settings *settings = device_settings(listed->device);
     const struct standing_call *call = &listed->call;
-    char name[SUBJECT_SIZE];
-    struct text text = text_start(name, sizeof name);
+    struct text text = TEXT_BUFFER(SUBJECT_SIZE);
     record_add_name(&text, &settings->layout.map->records[call->record], call->channel, -1);
     json_begin_object(json, NULL);
     json_string(json, "device", settings->name);
-    json_string(json, "name", name);
+    json_string(json, "name", text.chars);
     json_unsigned(json, "channel", call->channel + 1U);
     json_seconds(json, "standing_seconds",
                  call_is_fresh(listed, now_us) ? now_us - call->since_us : NEVER);

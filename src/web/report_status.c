@@ -100,13 +100,12 @@ static void add_server(struct json *json, const struct server *server, int64_t n
 {
     const struct server_settings *settings = server_settings(server);
     struct server_status status = server_status(server);
-    char listen[ENDPOINT_TEXT_SIZE];
     json_begin_object(json, NULL);
     json_string(json, "name", settings->name);
     json_string(json, "protocol", protocol_names[settings->protocol]);
     json_string(json, "endpoint",
                 settings->protocol == PROTOCOL_RTU ? settings->serial.port
-                                                   : endpoint_format(&settings->listen, listen));
+                                                   : ENDPOINT_TEXT(&settings->listen));
     json_bool(json, "read_only", settings->read_only);
     json_bool(json, "up", status.up);
     json_string(json, "why", status.up ? NULL : status.why);
@@ -231,23 +230,20 @@ void report_status(const struct report *report, struct finder finder)
 
 static void add_outage(struct evbuffer *out, const char *kind, const char *name, const char *why)
 {
-    char buffer[1024];
-    struct text line = text_start(buffer, sizeof buffer);
+    struct text line = TEXT_BUFFER(1024);
     text_add(&line, "%s ", kind);
     text_add_escaped(&line, name, strlen(name));
     text_add(&line, " is down: ");
     text_add_escaped(&line, why, strlen(why));
-    evbuffer_add_printf(out, "%s\n", buffer);
+    evbuffer_add_printf(out, "%s\n", line.chars);
 }
 
 static bool check_records(struct evbuffer *out, const struct records *records)
 {
     struct records_status status = records_status(records);
     if (status.health != RECORDS_OK) {
-        char buffer[1024];
-        struct text why = text_start(buffer, sizeof buffer);
-        text_add_escaped(&why, status.trouble, strlen(status.trouble));
-        evbuffer_add_printf(out, "records are not being saved: %s\n", buffer);
+        evbuffer_add_printf(out, "records are not being saved: %s\n",
+                            ESCAPED(1024, status.trouble));
     }
     return status.health == RECORDS_OK;
 }

@@ -39,10 +39,9 @@ static void add_frame(struct json *json, uint64_t id, const struct logged_frame 
     }
     json_string(json, "kind", traffic_names[entry->traffic]);
 
-    char buffer[3 * FRAME_MAX_SIZE];
-    struct text text = text_start(buffer, sizeof buffer);
+    struct text text = TEXT_BUFFER(3 * FRAME_MAX_SIZE);
     explain(&text, entry);
-    json_string(json, "meaning", buffer);
+    json_string(json, "meaning", text.chars);
     json_hex(json, "hex", entry->bytes, entry->count);
     json_end_object(json);
 }

@@ -27,8 +27,7 @@ static void send_reply(struct evhttp_request *request, const struct http_reply *
 {
     struct evkeyvalq *headers = evhttp_request_get_output_headers(request);
     struct evbuffer *body = evhttp_request_get_output_buffer(request);
-    char length[24];
-    snprintf(length, sizeof length, "%zu", evbuffer_get_length(body));
+    const char *length = FORMATTED(24, "%zu", evbuffer_get_length(body));
     evhttp_add_header(headers, "Content-Type", reply->content_type);
     evhttp_add_header(headers, "Content-Length", length);
     evhttp_add_header(headers, "Cache-Control", "no-store");
@@ -131,8 +130,7 @@ static void take_settings(struct web *web, const struct web_settings *settings)
 struct web *web_open(struct event_base *base, const struct web_settings *settings,
                      const struct web_sources *sources)
 {
-    char listen[ENDPOINT_TEXT_SIZE];
-    endpoint_format(&settings->listen, listen);
+    const char *listen = ENDPOINT_TEXT(&settings->listen);
     int fd = net_listen(&settings->listen);
     if (fd < 0) {
         int error = errno;
