@@ -290,6 +290,7 @@ static void update_cover(struct events *events, int record, uint32_t channel, in
     const struct event_source *source = source_at(events, record, channel);
     int count = record_at(device, record)->counted_by;
     bool reliable = source->memory.own_count.known && !source->own_count_fails &&
+                    layout_has_record(&device->settings.layout, count) &&
                     now_us <= source->memory.own_count.at_us + device->settings.max_age_us &&
                     device->settings.poll_us[count] <= device->settings.poll_us[record];
     if (!reliable && source->own_count_fails &&
