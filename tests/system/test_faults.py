@@ -91,6 +91,13 @@ def test_a_plc_that_rewrites_everything_each_scan_writes_no_setting_twice(plant)
     assert site.simulator.requests(command="p") == []
 
 
+def test_repeat_writes_send_puts_every_write_on_the_bus(plant):
+    site = plant("wg200b", server=PATIENT, bus={"timeout": "5s"}, device={"repeat_writes": "send"})
+    for _ in range(10):
+        site.client.write_coil(1, 0, True)
+    assert len(site.simulator.requests(command="o")) == 10
+
+
 def test_a_pushed_call_is_acknowledged_and_counted_once(plant):
     site = plant("gwj100a", switches={"push": True}, device={"poll": "1h"})
     assert site.client.read(1, 69) == [0]

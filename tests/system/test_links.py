@@ -278,6 +278,16 @@ def test_a_gateway_that_dials_again_replaces_its_dead_connection(rig):
     read_to_end(dead)  # times out unless the bridge has closed it
 
 
+def test_a_gateway_s_idle_connection_is_watched_by_keepalive(rig):
+    _, _, port = listen(rig)
+    ends = f"0100007F:{port:04X} 0100007F:{dial(rig, port).getsockname()[1]:04X}"
+
+    def timers():
+        lines = Path("/proc/net/tcp").read_text().splitlines()
+        return [line.split()[5][:2] for line in lines if ends in line]
+    wait_until(lambda: "02" in timers(), "the keepalive timer")
+
+
 def test_a_host_outside_allow_hears_nothing_and_displaces_nobody(rig):
     bridge, client, port = listen(rig, allow="127.0.0.1")
     simulator = rig.simulator("minipc01a", link="connect", place=f"127.0.0.1:{port}")

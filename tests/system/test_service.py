@@ -177,6 +177,17 @@ def test_sigterm_finishes_the_write_on_the_wire(plant):
     site.bridge.stop()
 
 
+def test_sigterm_does_not_wait_out_a_long_timeout(plant):
+    site = plant("wg200b", device={"poll": "1h"}, server={"deadline": "60s"},
+                 bus={"timeout": "60s"})
+    site.client.read(1, 0, 88)
+    site.simulator.fault_next("drop", command="o")
+    site.client.send(1, bytes.fromhex("05 0000 FF00"))
+    site.simulator.wait_for_frames("request", command="o")
+    site.bridge.stop()
+    assert site.client.socket.recv(1) == b""
+
+
 def test_systemd_is_told_of_start_life_reload_and_stop(plant, tmp_path):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         name = f"sunpn-bridge-notify-{free_port()}"

@@ -133,3 +133,27 @@ unsigned times_logged(const struct world *world, const char *text)
     }
     return count;
 }
+
+int64_t wait_for_request(struct world *world, char letter, uint8_t index)
+{
+    int64_t start_us = world->now_us;
+    for (size_t since = world->sent_count; world_count(world, since, 1, letter, index) == 0;) {
+        since = world->sent_count;
+        assert_true(world_step(world, start_us + SECONDS(3600)));
+    }
+    return world->now_us - start_us;
+}
+
+int64_t wait_for_log(struct world *world, const char *text)
+{
+    int64_t start_us = world->now_us;
+    for (unsigned before = times_logged(world, text); times_logged(world, text) == before;) {
+        assert_true(world_step(world, start_us + SECONDS(600)));
+    }
+    return world->now_us - start_us;
+}
+
+const struct sent *last_request(const struct world *world)
+{
+    return &world->sent[(world->sent_count - 1) % WORLD_LOG_SIZE];
+}

@@ -36,4 +36,10 @@ void set_retries(struct world *world, unsigned retries);
 void set_poll(struct world *world, unsigned unit, int64_t poll_us, int64_t max_age_us);
 unsigned times_logged(const struct world *world, const char *text);
 
+/* These run the world, and return how long it took. The first waits until the next request to
+ * unit 1 with this letter and index has left; 0 stands for any. */
+int64_t wait_for_request(struct world *world, char letter, uint8_t index);
+int64_t wait_for_log(struct world *world, const char *text);
+const struct sent *last_request(const struct world *world);
+
 #endif

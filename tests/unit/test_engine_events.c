@@ -2,7 +2,7 @@
 #include "caller.h"
 #include "unit.h"
 
-enum { CALL_1_EVENTS = 68, CALLS = 59, LAST_CARD = 112, CARD_EVENTS = 120 };
+enum { CALL_1_EVENTS = 68, CALLS = 59, LAST_CARD = 112, CARD_EVENTS = 120, BARCODE_EVENTS = 122 };
 
 static void hold(struct world *world, const char *record, unsigned field, uint64_t value,
                  int64_t duration_us)
@@ -147,6 +147,74 @@ TEST(late_replies_count_no_card_twice)
     world_destroy(world);
 }
 
+TEST(a_push_shows_at_once_and_is_acknowledged_within_about_100_ms)
+{
+    struct world *world = SETTLED_WORLD("gwj100a", "wg200b", "minipc01a");
+    world->terminals[1].switches.push = true;
+    world->terminals[3].muted = true;
+    set_poll(world, 2, 0, SECONDS(3));
+    for (uint16_t i = 1; i <= 200; i++) {
+        world_set(world, 1, "call", 1, 1, i % 2);
+        while (bus_status(world->bus, world->now_us).counters.frames[TRAFFIC_PUSH] < i) {
+            world_step(world, NEVER);
+        }
+        int64_t pushed_us = world->now_us;
+        assert_int_equal(read_u16(world, 1, CALLS) & 1, i % 2);
+        assert_int_equal(world->now_us, pushed_us);
+        assert_in_range(wait_for_request(world, 's', 0x01), 0, MS(110));
+        world_run(world, MS(100 + i));
+    }
+    world_destroy(world);
+}
+
+TEST(a_new_barcode_is_an_event_and_a_0_is_none)
+{
+    static const char *const models[] = {"wg200b", "gwj100a"};
+    static const uint64_t codes[] = {4711, 0, UINT64_C(1) << 40, 0};
+    for (size_t i = 0; i < COUNT_OF(models); i++) {
+        struct world *world = SETTLED_WORLD(models[i]);
+        for (size_t k = 0; k < COUNT_OF(codes); k++) {
+            hold(world, "barcode", 0, codes[k], SECONDS(2));
+            assert_int_equal(read_u16(world, 1, BARCODE_EVENTS), k / 2 + 1);
+        }
+        world_destroy(world);
+    }
+}
+
+TEST(without_its_count_a_card_that_shows_only_briefly_is_seen)
+{
+    struct world *world = SETTLED_WORLD("gwj100a");
+    struct device_settings settings = world_settings(world, 1);
+    settings.layout.present &= ~(UINT64_C(1) << map_find_record(settings.layout.map, "card_count"));
+    world_tune(world, &settings);
+    assert_int_equal(read_u16(world, 1, CARD_EVENTS), 0);
+    size_t since = world->sent_count;
+    for (uint16_t card = 1; card <= 10; card++) {
+        hold(world, "card", 0, card, MS(600));
+        hold(world, "card", 0, 0, SECONDS(2));
+        assert_int_equal(read_u16(world, 1, CARD_EVENTS), card);
+    }
+    assert_int_equal(world_count(world, since, 1, 'D', 0x04), 0);
+    world_destroy(world);
+}
+
+TEST(only_the_terminals_own_count_shows_a_cleared_card_whose_reply_is_lost)
+{
+    for (int counts = 0; counts <= 1; counts++) {
+        struct world *world = SETTLED_WORLD(counts ? "gwj100a" : "wg200b");
+        world->terminals[1].switches.clear_on_read = true;
+        world_run(world, SECONDS(3));
+        world_set(world, 1, "card", 1, 0, 4242);
+        while (world_get(world, 1, "card", 1, 0) != 0) {
+            world_step(world, NEVER);
+        }
+        world->inward.count = 0; /* the reply with the card */
+        world_run(world, SECONDS(8));
+        assert_int_equal(read_u16(world, 1, CARD_EVENTS), counts);
+        world_destroy(world);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -159,6 +227,10 @@ int main(void)
         cmocka_unit_test(an_outage_loses_no_count_and_invents_none),
         cmocka_unit_test(a_card_that_reading_clears_counts_also_from_a_late_reply),
         cmocka_unit_test(late_replies_count_no_card_twice),
+        cmocka_unit_test(a_push_shows_at_once_and_is_acknowledged_within_about_100_ms),
+        cmocka_unit_test(a_new_barcode_is_an_event_and_a_0_is_none),
+        cmocka_unit_test(without_its_count_a_card_that_shows_only_briefly_is_seen),
+        cmocka_unit_test(only_the_terminals_own_count_shows_a_cleared_card_whose_reply_is_lost),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

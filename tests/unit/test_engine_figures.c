@@ -1,19 +1,9 @@
 /* The times and limits that docs/behaviour.md and docs/faults.md give in figures. */
 #include "caller.h"
+#include "disk.h"
 #include "unit.h"
 
 enum { TEMPERATURE = 56, CARD_EVENTS = 120, ONLINE = 1000 };
-
-/* Runs until the next request with this letter and index has left, and returns how long it took. */
-static int64_t wait_for_request(struct world *world, char letter, uint8_t index)
-{
-    int64_t start_us = world->now_us;
-    for (size_t since = world->sent_count; world_count(world, since, 1, letter, index) == 0;) {
-        since = world->sent_count;
-        assert_true(world_step(world, start_us + SECONDS(3600)));
-    }
-    return world->now_us - start_us;
-}
 
 static void mute_until_offline(struct world *world)
 {
@@ -124,6 +114,8 @@ TEST(a_card_count_may_rise_by_ten_at_once_and_by_thirty_in_an_outage)
     assert_int_equal(raise_card_count(world, 13, 0), 0);
     assert_int_equal(raise_card_count(world, 30, SECONDS(100)), 30);
     assert_int_equal(raise_card_count(world, 31, SECONDS(100)), 0);
+    assert_int_equal(raise_card_count(world, 15, SECONDS(5)), 15);
+    assert_int_equal(raise_card_count(world, 20, SECONDS(5)), 0);
     world_destroy(world);
 }
 
@@ -258,6 +250,64 @@ TEST(a_watchdog_runs_without_any_write_and_switches_on_only_within_two_seconds)
     }
 }
 
+TEST(a_card_count_may_rise_by_one_more_each_second_and_by_1000_at_most)
+{
+    static const struct {
+        int unread_s;
+        unsigned rise, events;
+    } cases[] = {{100, 109, 109}, {100, 113, 0}, {2000, 1000, 1000}, {2000, 1001, 0}};
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        struct world *world = SETTLED_WORLD("gwj100a");
+        set_poll(world, 1, NEVER, SECONDS(3));
+        world_run(world, SECONDS(cases[i].unread_s));
+        world_set(world, 1, "card_count", 1, 0, 5 + cases[i].rise);
+        set_poll(world, 1, MS(500), SECONDS(3));
+        world_run(world, SECONDS(3));
+        assert_int_equal(read_u16(world, 1, CARD_EVENTS), cases[i].events);
+        world_destroy(world);
+    }
+}
+
+TEST(with_state_a_card_count_may_rise_in_an_outage_by_thirty_and_one_for_each_second)
+{
+    struct world *world = SETTLED_WORLD("gwj100a");
+    struct disk *disk = disk_create(world);
+    world_run(world, SECONDS(3));
+    assert_int_equal(raise_card_count(world, 130, SECONDS(100)), 130);
+    assert_int_equal(raise_card_count(world, 140, SECONDS(100)), 0);
+    disk_destroy(disk);
+    world_destroy(world);
+}
+
+TEST(a_link_that_brings_nothing_is_reopened_after_15_seconds)
+{
+    struct world *world = SETTLED_WORLD("wg200b");
+    world->terminals[1].muted = true;
+    world_run(world, SECONDS(15));
+    assert_int_equal(world->recycles, 0);
+    world_run(world, SECONDS(4));
+    assert_int_equal(world->recycles, 1);
+    assert_int_equal(try_read(world, 1, TEMPERATURE, 1), RESULT_NO_REPLY);
+    world_destroy(world);
+}
+
+TEST(a_shared_address_is_served_again_after_ten_seconds_or_three_times_max_age)
+{
+    static const int64_t cases_us[][2] = {{SECONDS(3), SECONDS(10)}, {SECONDS(20), SECONDS(60)}};
+    for (size_t i = 0; i < COUNT_OF(cases_us); i++) {
+        struct world *world = SETTLED_WORLD("wg200b");
+        set_poll(world, 1, MS(500), cases_us[i][0]);
+        world_set(world, world_add_twin(world, 1, TWIN_IN_TURN), "counter", 1, 0, 9000);
+        wait_for_log(world, "two terminals seem to share this address");
+        world_run(world, SECONDS(5));
+        world_remove_twin(world, 1);
+        assert_in_range(wait_for_log(world, "only one terminal answers now"),
+                        cases_us[i][1] - SECONDS(1), cases_us[i][1] + SECONDS(1));
+        assert_int_equal(read_u32(world, 1, 0), 8);
+        world_destroy(world);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -277,6 +327,11 @@ int main(void)
         cmocka_unit_test(a_full_queue_gives_06_at_once),
         cmocka_unit_test(a_value_that_does_not_fit_its_type_gives_04),
         cmocka_unit_test(a_watchdog_runs_without_any_write_and_switches_on_only_within_two_seconds),
+        cmocka_unit_test(a_card_count_may_rise_by_one_more_each_second_and_by_1000_at_most),
+        cmocka_unit_test(
+            with_state_a_card_count_may_rise_in_an_outage_by_thirty_and_one_for_each_second),
+        cmocka_unit_test(a_link_that_brings_nothing_is_reopened_after_15_seconds),
+        cmocka_unit_test(a_shared_address_is_served_again_after_ten_seconds_or_three_times_max_age),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -217,6 +217,18 @@ TEST(a_reset_of_our_own_keeps_every_gateways_values_and_sends_nothing_late)
     world_destroy(world);
 }
 
+TEST(the_default_max_age_grows_to_about_three_scans_and_the_log_names_it)
+{
+    struct world *world = distant_world("wg200b", 2, MS(600), MS(800), 0);
+    world_run(world, SECONDS(60));
+    wait_for_request(world, 'H', 0);
+    int64_t scan_us = wait_for_request(world, 'H', 0);
+    int64_t max_age_us = world_settings(world, 1).max_age_us;
+    assert_in_range(max_age_us, scan_us * 5 / 2, scan_us * 7 / 2);
+    assert_int_equal(SECONDS(advised(world, "max_age is now at least ")), max_age_us);
+    world_destroy(world);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -229,6 +241,7 @@ int main(void)
         cmocka_unit_test(
             a_write_that_the_broker_could_not_answer_in_time_gets_06_and_resets_nothing),
         cmocka_unit_test(a_reset_of_our_own_keeps_every_gateways_values_and_sends_nothing_late),
+        cmocka_unit_test(the_default_max_age_grows_to_about_three_scans_and_the_log_names_it),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
