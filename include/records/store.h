@@ -37,10 +37,11 @@ struct counter_row {
 /* What must outlive a restart of one channel with events, so that each comes exactly once. */
 struct source_memory {
     uint64_t count, last;
-    struct count_at value;     /* since when it has been that */
-    struct count_at own_count; /* the terminal's, and when it was read */
-    int64_t balance;           /* events in that count but not in ours; below 0, the reverse */
-    bool own_count_is_later;   /* it was read after our last event */
+    struct count_at value;      /* since when it has been that */
+    struct count_at own_count;  /* the terminal's, and when it was read */
+    int64_t balance;            /* events in that count but not in ours; below 0, the reverse */
+    bool own_count_is_later;    /* it was read after our last event */
+    uint64_t count_before_zero; /* the last own count other than 0 */
 };
 
 struct source_row {

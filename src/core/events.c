@@ -25,10 +25,9 @@ struct event_source {
     int64_t seen_us[2]; /* when the field was last seen at 0, and not at 0 */
     int64_t known_us;   /* since when it has a value */
     int64_t changed_us, counted_us, own_rise_us;
-    int64_t uncounted_us;       /* our first event since the own count last moved, or NEVER */
-    bool rise_is_later;         /* the own count has risen for an event after our last */
-    uint64_t count_before_zero; /* the last own count other than 0 */
-    bool own_count_fails;       /* it has stood still for an event */
+    int64_t uncounted_us; /* our first event since the own count last moved, or NEVER */
+    bool rise_is_later;   /* the own count has risen for an event after our last */
+    bool own_count_fails; /* it has stood still for an event */
 };
 
 struct events {
@@ -259,9 +258,9 @@ static void note_own_count(const struct events *events, struct event_source *sou
     struct count_at before = memory->own_count;
     /* A terminal may read 0 while it boots, and then go on from where it was. */
     if (before.count > 0) {
-        source->count_before_zero = before.count;
-    } else if (count >= source->count_before_zero) {
-        before.count = source->count_before_zero;
+        memory->count_before_zero = before.count;
+    } else if (count >= memory->count_before_zero) {
+        before.count = memory->count_before_zero;
     }
     if (before.known && count > before.count &&
         count - before.count <= most_unseen(events, before, stamp.ordered_us)) {
@@ -359,7 +358,7 @@ void events_note_write(struct events *events, int record, uint32_t channel)
     struct event_source *counted = source_at(events, counted_record(events, record), channel);
     if (counted) {
         counted->memory.own_count = (struct count_at){0};
-        counted->count_before_zero = 0;
+        counted->memory.count_before_zero = 0;
     }
 }
 

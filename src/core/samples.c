@@ -116,15 +116,20 @@ void samples_note_rival(struct samples *samples, int64_t now_us)
 static bool address_is_shared(const struct samples *samples, const struct channel_value *value,
                               int64_t now_us)
 {
+    const struct device_health *health = samples->device->health;
     struct counter *counter = counter_of(samples, value);
     if (counter) {
         double count = field_real(record_at(samples->device, value->record)->fields, value->data);
+        /* A terminal that has been away may have lost power or been reset, so signs start anew. */
+        if (counter->twins.present.at_us < health->since_us && !health->shared_until_us) {
+            counter->twins = (struct twins){0};
+        }
         bool rose = count > counter->twins.present.count;
         enum twin_verdict verdict =
             twins_note(&counter->twins, count, counter->filter.fields[0].rate,
                        3 * twin_patience_us(samples), now_us);
         /* One terminal that has fallen once may well rise by a burst to where it was. */
-        if (verdict == TWINS_LIKELY && rose && !samples->device->health->shared_until_us) {
+        if (verdict == TWINS_LIKELY && rose && !health->shared_until_us) {
             verdict = TWINS_POSSIBLE;
         }
         if (verdict != TWINS_UNLIKELY) {
@@ -135,7 +140,7 @@ static bool address_is_shared(const struct samples *samples, const struct channe
         }
         heed(samples, verdict, now_us);
     }
-    return samples->device->health->shared_until_us != 0;
+    return health->shared_until_us != 0;
 }
 
 /* Accepting a value */

@@ -285,7 +285,8 @@ static bool same_memory(const struct source_memory *a, const struct source_memor
 {
     return a->count == b->count && a->last == b->last && same_count(a->value, b->value) &&
            same_count(a->own_count, b->own_count) && a->balance == b->balance &&
-           a->own_count_is_later == b->own_count_is_later;
+           a->own_count_is_later == b->own_count_is_later &&
+           a->count_before_zero == b->count_before_zero;
 }
 
 void account_remember(struct account *account, const char *name, const struct source_memory *memory,

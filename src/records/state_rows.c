@@ -16,7 +16,8 @@ static const char tables_sql[] =
     " batch_start INTEGER, last_batch INTEGER, PRIMARY KEY (device, name)) WITHOUT ROWID;"
     "CREATE TABLE source (device INTEGER, name TEXT COLLATE NOCASE, count INTEGER, last INTEGER,"
     " value INTEGER, value_us INTEGER, own_count INTEGER, own_count_us INTEGER, balance INTEGER,"
-    " own_count_is_later INTEGER, PRIMARY KEY (device, name)) WITHOUT ROWID;"
+    " own_count_is_later INTEGER, count_before_zero INTEGER, PRIMARY KEY (device, name))"
+    " WITHOUT ROWID;"
     "CREATE TABLE place (device INTEGER, queue TEXT, server TEXT, done_number INTEGER,"
     " done_ordinal INTEGER, PRIMARY KEY (device, queue, server)) WITHOUT ROWID;"
     "CREATE TABLE event (number INTEGER PRIMARY KEY, time INTEGER, device INTEGER, kind INTEGER,"
@@ -89,7 +90,8 @@ static const struct state_table {
                      FIELD(NUMBER, source_row, memory.last), FIELD(COUNT, source_row, memory.value),
                      FIELD(COUNT, source_row, memory.own_count),
                      FIELD(NUMBER, source_row, memory.balance),
-                     FIELD(BOOL, source_row, memory.own_count_is_later)}},
+                     FIELD(BOOL, source_row, memory.own_count_is_later),
+                     FIELD(NUMBER, source_row, memory.count_before_zero)}},
     [ROW_PLACE] = {"place",
                    {FIELD(NUMBER, place_row, device), FIELD(TEXT, place_row, queue),
                     FIELD(TEXT, place_row, server), FIELD(NUMBER, place_row, done_number),

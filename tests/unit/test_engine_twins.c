@@ -299,6 +299,23 @@ TEST(a_bad_line_is_not_taken_for_twins)
     }
 }
 
+TEST(a_reset_during_an_outage_does_not_add_to_earlier_power_cuts)
+{
+    struct world *world = lone_world(true);
+    world->gateways[1].interval_us = NEVER;
+    static const uint32_t counts[] = {14000, 0, 14000, 0, 14000};
+    for (size_t i = 0; i < COUNT_OF(counts); i++) {
+        world_set(world, 1, "counter", 1, 0, counts[i]);
+        world_report(world, 1);
+        world_run(world, SECONDS(1));
+    }
+    world_run(world, world_settings(world, 1).max_age_us + SECONDS(1));
+    world->gateways[1].interval_us = SECONDS(1);
+    show_count(world, 12, SECONDS(2));
+    assert_int_equal(times_logged(world, warning), 0);
+    world_destroy(world);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -315,6 +332,7 @@ int main(void)
         cmocka_unit_test(a_terminal_that_reads_zero_while_it_boots_is_served_after_each_power_cut),
         cmocka_unit_test(a_client_may_set_a_counter_to_and_fro),
         cmocka_unit_test(a_bad_line_is_not_taken_for_twins),
+        cmocka_unit_test(a_reset_during_an_outage_does_not_add_to_earlier_power_cuts),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
