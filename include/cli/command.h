@@ -17,6 +17,7 @@ struct command_option {
 };
 
 struct arguments;
+struct tool;
 
 struct subcommand {
     const char *name;
@@ -27,6 +28,7 @@ struct subcommand {
     const struct command_option *options; /* ends with a NULL name */
     const struct command_option *shared;  /* a second such list, or NULL */
     enum exit_status (*run)(const struct arguments *arguments);
+    enum exit_status (*work)(struct tool *tool); /* for tool_run(), in a commissioning command */
 };
 
 struct arguments {
@@ -59,6 +61,8 @@ enum exit_status command_misused(const struct arguments *arguments, const char *
     PRINTF_LIKE(2, 3);
 enum exit_status command_failed(const struct arguments *arguments, const char *format, ...)
     PRINTF_LIKE(2, 3);
+/* As command_misused(), for a check that ends with `return command_refuse(...)`: gives false. */
+#define command_refuse(...) (command_misused(__VA_ARGS__), false)
 
 extern const struct subcommand run_command, check_command, simulate_command, scan_command,
     read_command, write_command, set_address_command, decode_command, send_command, export_command,

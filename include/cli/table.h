@@ -14,7 +14,8 @@ struct text_table {
 struct text_table table_start(const char *heads);
 /* Adds the next cell, escaped. Rows fill from left to right. */
 void table_add(struct text_table *table, const char *format, ...) PRINTF_LIKE(2, 3);
-void table_print(const struct text_table *table);
-void table_finish(struct text_table *table);
+/* Each ends the table. */
+void table_print(struct text_table *table);
+void table_discard(struct text_table *table);
 
 #endif

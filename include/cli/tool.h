@@ -17,9 +17,8 @@ struct tool {
     bool trace, json;
 };
 
-/* Reads the shared options and --map, then calls `work`. */
-enum exit_status tool_run(const struct arguments *arguments,
-                          enum exit_status (*work)(struct tool *tool));
+/* Reads the shared options and --map, then calls the command's `work`. */
+enum exit_status tool_run(const struct arguments *arguments);
 
 /* Whether this is scan --baud auto. */
 bool tool_seeks_baud(const struct arguments *arguments);

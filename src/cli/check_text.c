@@ -14,8 +14,9 @@ static void print_section(struct text_table *table)
     if (table->cell_count > table->column_count) {
         table_print(table);
         printf("\n");
+    } else {
+        table_discard(table);
     }
-    table_finish(table);
 }
 
 static void add_duration(struct text_table *table, bool exists, int64_t duration_us)

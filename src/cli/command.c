@@ -164,10 +164,9 @@ bool option_number(const struct arguments *arguments, const char *name, int64_t 
 {
     const char *text = option_text(arguments, name);
     if (text && (!parse_signed(text, value) || *value < least || *value > greatest)) {
-        command_misused(arguments,
-                        "--%s takes a number from %" PRId64 " to %" PRId64 ", not \"%s\"", name,
-                        least, greatest, text);
-        return false;
+        return command_refuse(arguments,
+                              "--%s takes a number from %" PRId64 " to %" PRId64 ", not \"%s\"",
+                              name, least, greatest, text);
     }
     return true;
 }
@@ -176,9 +175,8 @@ bool option_duration(const struct arguments *arguments, const char *name, int64_
 {
     const char *text = option_text(arguments, name);
     if (text && !parse_duration(text, value_us)) {
-        command_misused(arguments, "--%s takes a time such as 200ms or 1.5s, not \"%s\"", name,
-                        text);
-        return false;
+        return command_refuse(arguments, "--%s takes a time such as 200ms or 1.5s, not \"%s\"",
+                              name, text);
     }
     return true;
 }
@@ -198,6 +196,5 @@ bool option_choice(const struct arguments *arguments, const char *name, const ch
         }
         text_add(&known, "%s%s", i == 0 ? "" : choices[i + 1] ? ", " : " or ", choices[i]);
     }
-    command_misused(arguments, "--%s takes %s, not \"%s\"", name, known.chars, text);
-    return false;
+    return command_refuse(arguments, "--%s takes %s, not \"%s\"", name, known.chars, text);
 }

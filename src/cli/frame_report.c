@@ -9,6 +9,7 @@ struct analysis {
     bool has_fields;
     struct frame frame; /* with the data that is there, whatever the length byte says */
     unsigned length;
+    char letter[8];               /* the command, escaped */
     char fault[EXPLANATION_SIZE]; /* empty if valid */
     size_t interpretation_count;
     struct interpretation interpretations[CATALOG_MAX];
@@ -23,6 +24,8 @@ static void analyse(struct analysis *analysis, const struct catalog *catalog, co
     explain_fault(&fault, bytes, count);
     analysis->has_fields = verdict != FRAME_BAD_START && verdict != FRAME_TOO_SHORT;
     if (analysis->has_fields) {
+        struct text letter = text_start(analysis->letter, sizeof analysis->letter);
+        text_add_escaped(&letter, (const char *)&analysis->frame.command, 1);
         analysis->length = bytes[FRAME_HEADER_SIZE - 2];
         analysis->frame.data = bytes + FRAME_HEADER_SIZE;
         analysis->frame.data_size = count - FRAME_OVERHEAD;
@@ -54,15 +57,13 @@ static void print_address(const char *name, unsigned address)
 static void print_fields(const struct analysis *analysis)
 {
     const struct frame *frame = &analysis->frame;
-    struct text letter = TEXT_BUFFER(8);
-    text_add_escaped(&letter, (const char *)&frame->command, 1);
     printf("  start        %02X     %s\n", frame->start,
            frame->start == FRAME_FROM_HOST ? "host to terminal" : "terminal to host");
     print_address("destination", frame->destination);
     print_address("source", frame->source);
     printf("  product      %02X%s\n", frame->product,
            frame->product == PRODUCT_ANY ? "     any" : "");
-    printf("  command      %02X     %s\n", frame->command, letter.chars);
+    printf("  command      %02X     %s\n", frame->command, analysis->letter);
     printf("  resend       %02X\n", frame->resend);
     printf("  length       %02X     %u\n", analysis->length, analysis->length);
     printf("  index        %02X     %u\n", frame->index, frame->index);
@@ -110,13 +111,11 @@ void frame_report_print(const struct catalog *catalog, const uint8_t *bytes, siz
 static void add_fields(struct json *json, const struct analysis *analysis)
 {
     const struct frame *frame = &analysis->frame;
-    struct text letter = TEXT_BUFFER(8);
-    text_add_escaped(&letter, (const char *)&frame->command, 1);
     json_string(json, "from", frame->start == FRAME_FROM_HOST ? "host" : "terminal");
     json_unsigned(json, "destination", frame->destination);
     json_unsigned(json, "source", frame->source);
     json_unsigned(json, "product", frame->product);
-    json_string(json, "command", letter.chars);
+    json_string(json, "command", analysis->letter);
     json_unsigned(json, "resend", frame->resend);
     json_unsigned(json, "length", analysis->length);
     json_unsigned(json, "index", frame->index);

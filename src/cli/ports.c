@@ -60,7 +60,6 @@ static void print_table(const struct port_list *list)
         table_add(&table, "%s", *port->lasting_name ? port->lasting_name : "none that lasts");
     }
     table_print(&table);
-    table_finish(&table);
     if (list->may_miss_holders) {
         tool_say("Run it with sudo to see the ports that other users' programs hold.");
     }

@@ -159,14 +159,11 @@ static bool select_points(const struct arguments *arguments, const struct layout
     for (size_t i = 0; i < arguments->count; i++) {
         struct text problem = TEXT_BUFFER(1024);
         if (!selection_add(selection, layout, arguments->words[i], &problem)) {
-            command_misused(arguments, "%s", problem.chars);
-            return false;
+            return command_refuse(arguments, "%s", problem.chars);
         }
     }
-    if (selection->count == 0) {
-        command_misused(arguments, "%s has no live points; try --all", layout->map->name);
-    }
-    return selection->count > 0;
+    return selection->count > 0 ||
+           command_refuse(arguments, "%s has no live points; try --all", layout->map->name);
 }
 
 static enum exit_status read_points(struct tool *tool)
@@ -213,7 +210,7 @@ static enum exit_status run(const struct arguments *arguments)
     if (option_text(arguments, "list") && option_text(arguments, "map")) {
         return list_map(arguments);
     }
-    return tool_run(arguments, read_points);
+    return tool_run(arguments);
 }
 
 const struct subcommand read_command = {
@@ -240,4 +237,5 @@ const struct subcommand read_command = {
         },
     .shared = tool_options,
     .run = run,
+    .work = read_points,
 };

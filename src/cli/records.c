@@ -260,7 +260,6 @@ static void print_totals(const struct records_report *report)
         output.table = table_start(TOTALS_COLUMNS);
         print_each_total(report, &output);
         table_print(&output.table);
-        table_finish(&output.table);
     }
 }
 

@@ -286,11 +286,6 @@ static enum exit_status scan(struct tool *tool)
     return status;
 }
 
-static enum exit_status run(const struct arguments *arguments)
-{
-    return tool_run(arguments, scan);
-}
-
 const struct subcommand scan_command = {
     .name = "scan",
     .summary = "find the terminals on a bus, and their models",
@@ -312,5 +307,6 @@ const struct subcommand scan_command = {
             {0},
         },
     .shared = tool_options,
-    .run = run,
+    .run = tool_run,
+    .work = scan,
 };

@@ -84,20 +84,18 @@ static bool parse_index(const char *word, uint8_t *index)
 static bool parse_command(const struct arguments *arguments, struct command *command)
 {
     if (arguments->count < 2) {
-        command_misused(arguments, "give a command letter and an index, such as: Q 1");
-        return false;
+        return command_refuse(arguments, "give a command letter and an index, such as: Q 1");
     }
     const char *letter = arguments->words[0];
     const char *index = arguments->words[1];
     command->letter = (uint8_t)letter[0];
     if (strlen(letter) != 1 && (letter[0] != '0' || !parse_byte(letter, &command->letter))) {
-        command_misused(arguments, "the command is one letter or a byte such as 0x51, not \"%s\"",
-                        letter);
-        return false;
+        return command_refuse(
+            arguments, "the command is one letter or a byte such as 0x51, not \"%s\"", letter);
     }
     if (!parse_index(index, &command->index)) {
-        command_misused(arguments, "the index is 0 to 9, or hex such as 0x11, not \"%s\"", index);
-        return false;
+        return command_refuse(arguments, "the index is 0 to 9, or hex such as 0x11, not \"%s\"",
+                              index);
     }
     return true;
 }
@@ -106,16 +104,13 @@ static bool parse_data(const struct arguments *arguments, struct dump *data)
 {
     for (size_t i = 2; i < arguments->count; i++) {
         if (dump_add(data, arguments->words[i])) {
-            command_misused(arguments, "the data is hex, two digits a byte, not \"%s\"",
-                            arguments->words[i]);
-            return false;
+            return command_refuse(arguments, "the data is hex, two digits a byte, not \"%s\"",
+                                  arguments->words[i]);
         }
     }
-    if (data->count > FRAME_MAX_DATA) {
-        command_misused(arguments, "a frame holds at most %d bytes of data, not %zu",
-                        FRAME_MAX_DATA, data->count);
-    }
-    return data->count <= FRAME_MAX_DATA;
+    return data->count <= FRAME_MAX_DATA ||
+           command_refuse(arguments, "a frame holds at most %d bytes of data, not %zu",
+                          FRAME_MAX_DATA, data->count);
 }
 
 static void report(const struct tool *tool, const struct frame *request,
@@ -261,11 +256,6 @@ static enum exit_status send_words(struct tool *tool)
     return status;
 }
 
-static enum exit_status run(const struct arguments *arguments)
-{
-    return tool_run(arguments, send_words);
-}
-
 const struct subcommand send_command = {
     .name = "send",
     .summary = "send any frame and decode the reply",
@@ -287,5 +277,6 @@ const struct subcommand send_command = {
             {0},
         },
     .shared = tool_options,
-    .run = run,
+    .run = tool_run,
+    .work = send_words,
 };

@@ -181,11 +181,6 @@ static enum exit_status set_address(struct tool *tool)
     return status;
 }
 
-static enum exit_status run(const struct arguments *arguments)
-{
-    return tool_run(arguments, set_address);
-}
-
 const struct subcommand set_address_command = {
     .name = "set-address",
     .summary = "show or set a terminal's addresses",
@@ -208,5 +203,6 @@ const struct subcommand set_address_command = {
             {0},
         },
     .shared = tool_options,
-    .run = run,
+    .run = tool_run,
+    .work = set_address,
 };

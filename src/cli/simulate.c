@@ -131,13 +131,12 @@ static bool add_terminals(const struct arguments *arguments, struct simulation *
         first = parse_range(at + 1, &first, last) ? first : -1;
     }
     if (first < 0 || *last >= ADDRESS_ANY) {
-        command_misused(arguments, "give %s an address from 0 to 65534: %s@7, or %s@1-8", word,
-                        word, word);
-        return false;
+        return command_refuse(arguments, "give %s an address from 0 to 65534: %s@7, or %s@1-8",
+                              word, word, word);
     }
     if (simulation->terminal_count + (size_t)(*last - first) >= SIMULATION_MAX_TERMINALS) {
-        command_misused(arguments, "a bus holds up to %d terminals", SIMULATION_MAX_TERMINALS);
-        return false;
+        return command_refuse(arguments, "a bus holds up to %d terminals",
+                              SIMULATION_MAX_TERMINALS);
     }
     struct map *map = tool_load_map(word);
     bool good = map != NULL;
@@ -156,8 +155,7 @@ static bool add_terminals(const struct arguments *arguments, struct simulation *
 static bool build_bus(const struct arguments *arguments, struct simulation *simulation)
 {
     if (arguments->count == 0) {
-        command_misused(arguments, "name at least one map, such as %s", map_shipped_name(0));
-        return false;
+        return command_refuse(arguments, "name at least one map, such as %s", map_shipped_name(0));
     }
     int64_t last = 0;
     for (size_t i = 0; i < arguments->count; i++) {
@@ -169,8 +167,7 @@ static bool build_bus(const struct arguments *arguments, struct simulation *simu
     for (const struct command_option *option = switch_options; option->name; option++) {
         const char *value = option_text(arguments, option->name);
         if (value && !simulation_switch(simulation, NULL, option->name, value, &why)) {
-            command_misused(arguments, "--%s", why.chars);
-            return false;
+            return command_refuse(arguments, "--%s", why.chars);
         }
     }
     return true;
@@ -189,16 +186,12 @@ static bool choose_port(const struct arguments *arguments, struct simulator *sim
         }
     }
     if (given != 1) {
-        command_misused(arguments, "give one of --pty, --listen and --connect");
-        return false;
+        return command_refuse(arguments, "give one of --pty, --listen and --connect");
     }
     struct text why = TEXT_BUFFER(ERROR_SIZE);
     simulator->port = port_create(simulator->base, kind, option_text(arguments, names[kind]),
                                   (struct port_events){on_host_bytes, simulator}, &why);
-    if (!simulator->port) {
-        command_misused(arguments, "--%s: %s", names[kind], why.chars);
-    }
-    return simulator->port != NULL;
+    return simulator->port || command_refuse(arguments, "--%s: %s", names[kind], why.chars);
 }
 
 static enum exit_status serve(const struct arguments *arguments, struct simulator *simulator)

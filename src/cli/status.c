@@ -128,7 +128,6 @@ static void print_overview(const cJSON *overview)
         }
         printf("\n");
         table_print(&table);
-        table_finish(&table);
     }
 }
 

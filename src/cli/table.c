@@ -44,7 +44,7 @@ static int width_of(const char *cell)
     return width;
 }
 
-void table_print(const struct text_table *table)
+void table_print(struct text_table *table)
 {
     int widths[MAX_COLUMNS] = {0};
     for (size_t i = 0; i < table->cell_count; i++) {
@@ -64,9 +64,10 @@ void table_print(const struct text_table *table)
             padding = 0;
         }
     }
+    table_discard(table);
 }
 
-void table_finish(struct text_table *table)
+void table_discard(struct text_table *table)
 {
     for (size_t i = 0; i < table->cell_count; i++) {
         free(table->cells[i]);

@@ -124,8 +124,7 @@ static bool parse_manners(const struct arguments *arguments, struct bus_settings
     }
     if (option_text(arguments, "timeout") &&
         (settings->timeout_us < MS(1) || settings->timeout_us > SECONDS(10))) {
-        command_misused(arguments, "--timeout takes a time from 1ms to 10s");
-        return false;
+        return command_refuse(arguments, "--timeout takes a time from 1ms to 10s");
     }
     settings->host_address = (uint16_t)host_address;
     settings->retries = (unsigned)retries;
@@ -173,8 +172,7 @@ bool tool_load_maps(const struct arguments *arguments, struct catalog *catalog)
     return loaded;
 }
 
-enum exit_status tool_run(const struct arguments *arguments,
-                          enum exit_status (*work)(struct tool *tool))
+enum exit_status tool_run(const struct arguments *arguments)
 {
     struct tool tool = {
         .arguments = arguments,
@@ -187,7 +185,7 @@ enum exit_status tool_run(const struct arguments *arguments,
     if (parse_bus(&tool) && tool_load_maps(arguments, &tool.catalog)) {
         adopt_device_map(&tool);
         foreground_init(&tool.foreground);
-        status = work(&tool);
+        status = arguments->command->work(&tool);
         foreground_finish(&tool.foreground);
     }
     catalog_finish(&tool.catalog);
@@ -214,8 +212,7 @@ bool tool_address(const struct tool *tool, uint16_t greatest, uint16_t *address)
 {
     int64_t number = tool->site.device ? tool->site.device->settings.address : 0;
     if (!tool_names_terminal(tool)) {
-        command_misused(tool->arguments, "give the terminal's --address; \"scan\" finds it");
-        return false;
+        return command_refuse(tool->arguments, "give the terminal's --address; \"scan\" finds it");
     }
     bool valid = option_number(tool->arguments, "address", 0, greatest, &number);
     *address = (uint16_t)number;

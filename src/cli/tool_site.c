@@ -32,8 +32,7 @@ static bool choose_device(struct tool_site *choice, const struct arguments *argu
     const char *rival =
         first_given(arguments, (const char *[]){"bus", "address", "addresses", NULL});
     if (rival) {
-        command_misused(arguments, "give either --device or --%s", rival);
-        return false;
+        return command_refuse(arguments, "give either --device or --%s", rival);
     }
     struct text known = TEXT_BUFFER(512);
     for (size_t i = 0; i < site->device_count; i++) {
@@ -44,8 +43,7 @@ static bool choose_device(struct tool_site *choice, const struct arguments *argu
         }
         text_add(&known, "%s%s", i ? ", " : "; it has ", site->devices[i].settings.name);
     }
-    command_misused(arguments, "the site has no device \"%s\"%s", name, known.chars);
-    return false;
+    return command_refuse(arguments, "the site has no device \"%s\"%s", name, known.chars);
 }
 
 static bool choose_bus(struct tool_site *choice, const struct arguments *arguments)
@@ -61,11 +59,9 @@ static bool choose_bus(struct tool_site *choice, const struct arguments *argumen
         text_add(&known, "%s%s", i ? ", " : "; the site has ", site->buses[i].settings.name);
     }
     if (name) {
-        command_misused(arguments, "there is no bus \"%s\"%s", name, known.chars);
-    } else {
-        command_misused(arguments, "give --bus NAME or --device NAME%s", known.chars);
+        return command_refuse(arguments, "there is no bus \"%s\"%s", name, known.chars);
     }
-    return false;
+    return command_refuse(arguments, "give --bus NAME or --device NAME%s", known.chars);
 }
 
 /* A faulty --address is reported later, by the command that needs it. */
@@ -129,11 +125,11 @@ bool tool_site_choose(struct tool_site *choice, const struct arguments *argument
     const char *path = option_text(arguments, "site");
     const char *stray = first_given(arguments, path ? link_options : site_options);
     if (stray) {
-        command_misused(arguments,
-                        path ? "give either --site or --%s" : "--%s needs --site SITE.ini", stray);
+        return command_refuse(
+            arguments, path ? "give either --site or --%s" : "--%s needs --site SITE.ini", stray);
     }
-    if (stray || !path) {
-        return !stray;
+    if (!path) {
+        return true;
     }
     choice->site = tool_site_load(path);
     if (!choice->site ||
@@ -143,9 +139,8 @@ bool tool_site_choose(struct tool_site *choice, const struct arguments *argument
     find_device_by_address(choice, arguments);
     route->bus = choice->site->buses[choice->bus];
     if (route->bus.settings.reported) {
-        command_misused(arguments, "bus %s is an MQTT bus, which carries no frames",
-                        route->bus.settings.name);
-        return false;
+        return command_refuse(arguments, "bus %s is an MQTT bus, which carries no frames",
+                              route->bus.settings.name);
     }
     route->control = bridge_is_running(choice->site) ? choice->site->control : NULL;
     return true;

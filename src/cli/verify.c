@@ -286,8 +286,7 @@ static bool parse_options(struct verification *run, uint16_t *address)
     run->guided = option_text(arguments, "guided") != NULL;
     run->wait_us = DEFAULT_WAIT_US;
     if (arguments->count > 0) {
-        command_misused(arguments, "unexpected \"%s\"", arguments->words[0]);
-        return false;
+        return command_refuse(arguments, "unexpected \"%s\"", arguments->words[0]);
     }
     return tool_address(tool, ADDRESS_ANY - 1, address) &&
            option_duration(arguments, "wait", &run->wait_us) &&
@@ -321,11 +320,6 @@ static enum exit_status verify(struct tool *tool)
     return status;
 }
 
-static enum exit_status run(const struct arguments *arguments)
-{
-    return tool_run(arguments, verify);
-}
-
 const struct subcommand verify_command = {
     .name = "verify",
     .summary = "check a real terminal against its map",
@@ -351,5 +345,6 @@ const struct subcommand verify_command = {
             {0},
         },
     .shared = tool_options,
-    .run = run,
+    .run = tool_run,
+    .work = verify,
 };

@@ -26,7 +26,6 @@ void verify_report_print(const struct checkup *checkup)
         }
     }
     table_print(&table);
-    table_finish(&table);
 }
 
 static void add_rows(struct json *json, const struct findings *findings)

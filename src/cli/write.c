@@ -151,11 +151,6 @@ static enum exit_status write_points(struct tool *tool)
     return status;
 }
 
-static enum exit_status run(const struct arguments *arguments)
-{
-    return tool_run(arguments, write_points);
-}
-
 const struct subcommand write_command = {
     .name = "write",
     .summary = "write a terminal's points by name",
@@ -174,5 +169,6 @@ const struct subcommand write_command = {
             {0},
         },
     .shared = tool_options,
-    .run = run,
+    .run = tool_run,
+    .work = write_points,
 };
