@@ -7,7 +7,7 @@
 
 /* Each is optional. Without on_state, changes of state are logged. */
 struct line_events {
-    void (*on_state)(void *context, const struct site_bus *settings, bool up, const char *why);
+    void (*on_state)(void *context, bool up, const char *why);
     void (*on_traffic)(void *context, const struct bus *bus, const struct device *device,
                        enum traffic traffic, const uint8_t *bytes, size_t count);
     void *context;

@@ -4,9 +4,6 @@
 
 #include "util/clock.h"
 
-/* How long a link may take to open. */
-#define LINK_PATIENCE_US SECONDS(10)
-
 struct foreground {
     struct event_base *base;
     struct event *timer;

@@ -65,9 +65,8 @@ struct listener {
 /* Returns the listener that it replaces. */
 struct listener host_listen(struct host *host, struct listener listener);
 
-/* Sees every frame, both ways, damaged ones too. */
 struct transcriber {
-    void (*note)(void *context, enum traffic traffic, const uint8_t *bytes, size_t count);
+    traffic_handler *note;
     void *context;
 };
 void host_transcribe(struct host *host, struct transcriber transcriber);

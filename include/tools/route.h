@@ -4,6 +4,7 @@
 #define TOOLS_ROUTE_H
 
 #include "bridge/line.h"
+#include "tools/foreground.h"
 
 struct route_settings {
     struct site_bus bus;
@@ -11,18 +12,34 @@ struct route_settings {
     bool writes_back;    /* the bridge is to refuse a write that would change a value */
 };
 
-struct tool_route;
+/* Sees every frame, both ways, damaged ones too. */
+typedef void traffic_handler(void *context, enum traffic traffic, const uint8_t *bytes,
+                             size_t count);
 
-/* `settings` must outlive it. */
-struct tool_route *route_open(struct event_base *base, const struct route_settings *settings,
-                              struct line_events events);
+/* Only route.c writes this. */
+struct tool_route {
+    struct engine *engine;
+    struct bus *bus;
+    struct line *line; /* one of these two */
+    struct relay *relay;
+
+    bool has_reported, up;
+    char why[512]; /* unless it is up */
+    traffic_handler *on_traffic;
+    void *context;
+};
+
+/* Waits until the link is up or has failed. If it `reopens`, it was open just now, and a serial
+ * server may need a moment: then a failure does not end the wait. `settings` must outlive it. */
+void route_open(struct tool_route *route, struct foreground *foreground,
+                const struct route_settings *settings, bool reopens, traffic_handler *on_traffic,
+                void *context);
 void route_close(struct tool_route *route);
 
-struct engine *route_engine(const struct tool_route *route);
-struct bus *route_bus(const struct tool_route *route);
-/* The time for every call to that engine. */
+/* The time for every call to its engine. */
 int64_t route_now_us(const struct tool_route *route);
-
+/* Why the link is down, or NULL. */
+const char *route_trouble(const struct tool_route *route);
 /* The bridge has ended it, and it will not come back. */
 bool route_has_ended(const struct tool_route *route);
 /* It ended because the last frame was refused, which therefore did not go out. */

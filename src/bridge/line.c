@@ -88,7 +88,7 @@ static void on_state(void *context, bool up, const char *why)
 {
     struct line *line = context;
     if (line->events.on_state) {
-        line->events.on_state(line->events.context, &line->settings, up, why);
+        line->events.on_state(line->events.context, up, why);
     } else {
         log_state(line, up, why);
     }

@@ -13,9 +13,7 @@ struct host {
     const struct catalog *catalog;
     bool trace;
 
-    struct tool_route *route;
-    bool has_reported, up;
-    char why[512];
+    struct tool_route route;
 
     struct listener listener;
     struct transcriber transcriber;
@@ -75,7 +73,7 @@ static void keep_reply(struct host *host, const struct frame *frame)
 {
     struct answer *answer = host->answer;
     if (answer->count == 0) {
-        answer->took_us = route_now_us(host->route) - host->sent_us;
+        answer->took_us = route_now_us(&host->route) - host->sent_us;
     }
     if (answer->count < ANSWER_MAX_REPLIES) {
         memcpy(answer->data[answer->count], frame->data, frame->data_size);
@@ -113,17 +111,15 @@ static void on_done(void *context, enum raw_outcome outcome)
     }
 }
 
-static void on_traffic(void *context, const struct bus *bus, const struct device *device,
-                       enum traffic traffic, const uint8_t *bytes, size_t count)
+static void on_traffic(void *context, enum traffic traffic, const uint8_t *bytes, size_t count)
 {
-    (void)bus, (void)device;
     struct host *host = context;
     struct frame frame;
     bool valid = frame_decode(bytes, count, &frame) == FRAME_VALID;
     bool unasked = traffic == TRAFFIC_ECHO || traffic == TRAFFIC_FOREIGN;
     traffic = unasked ? classify(host, &frame) : traffic;
     if (traffic == TRAFFIC_SENT) {
-        host->sent_us = route_now_us(host->route);
+        host->sent_us = route_now_us(&host->route);
     } else if (valid && frame.start == FRAME_FROM_HOST) {
         bool echo = is_echo(host, &frame);
         host->noise.echoes += echo;
@@ -141,15 +137,6 @@ static void on_traffic(void *context, const struct bus *bus, const struct device
     }
 }
 
-static void on_state(void *context, const struct site_bus *settings, bool up, const char *why)
-{
-    (void)settings;
-    struct host *host = context;
-    host->has_reported = true;
-    host->up = up;
-    text_copy(host->why, sizeof host->why, up ? "" : why);
-}
-
 struct host *host_open(struct foreground *foreground, const struct route_settings *route,
                        const struct catalog *catalog, bool trace)
 {
@@ -159,19 +146,14 @@ struct host *host_open(struct foreground *foreground, const struct route_setting
         .settings = route->bus.settings,
         .catalog = catalog,
         .trace = trace,
-        .why = "the connection is not answered",
     };
-    host->route =
-        route_open(foreground->base, route, (struct line_events){on_state, on_traffic, host});
-    int64_t deadline_us = clock_now_us() + LINK_PATIENCE_US;
-    while (!host->has_reported && foreground_turn(foreground, deadline_us)) {
-    }
+    route_open(&host->route, foreground, route, false, on_traffic, host);
     return host;
 }
 
 void host_close(struct host *host)
 {
-    route_close(host->route);
+    route_close(&host->route);
     free(host);
 }
 
@@ -187,24 +169,23 @@ const struct bus_settings *host_settings(const struct host *host)
 
 const char *host_trouble(const struct host *host)
 {
-    return host->foreground->interrupted ? "interrupted" : host->up ? NULL : host->why;
+    return host->foreground->interrupted ? "interrupted" : route_trouble(&host->route);
 }
 
 bool host_has_ended(const struct host *host)
 {
-    return host->foreground->interrupted || route_has_ended(host->route);
+    return host->foreground->interrupted || route_has_ended(&host->route);
 }
 
 bool host_was_refused(const struct host *host)
 {
-    return route_was_refused(host->route);
+    return route_was_refused(&host->route);
 }
 
 struct host_noise host_noise(const struct host *host)
 {
     struct host_noise noise = host->noise;
-    noise.bytes =
-        bus_status(route_bus(host->route), route_now_us(host->route)).counters.noise_bytes;
+    noise.bytes = bus_status(host->route.bus, route_now_us(&host->route)).counters.noise_bytes;
     return noise;
 }
 
@@ -250,11 +231,11 @@ static void transact(struct host *host, struct raw_request request)
     request.done = on_done;
     request.context = host;
     host->waiting = true;
-    bus_submit_raw(route_bus(host->route), &request);
+    bus_submit_raw(host->route.bus, &request);
     while (host->waiting && foreground_turn(host->foreground, NEVER)) {
     }
     if (host->waiting) {
-        bus_cancel_raw(route_bus(host->route), &request);
+        bus_cancel_raw(host->route.bus, &request);
     }
 }
 

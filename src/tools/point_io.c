@@ -15,11 +15,9 @@
 struct point_io {
     struct foreground *foreground;
     struct point_io_settings settings;
-    struct tool_route *route;
+    struct tool_route route;
     struct device *device;
     struct client client;
-    bool up;
-    char why[512];
     unsigned writes_sent;
     bool last_frame_wrote;
 };
@@ -32,18 +30,8 @@ struct point_task {
     size_t count;
 };
 
-static void on_state(void *context, const struct site_bus *settings, bool up, const char *why)
+static void on_traffic(void *context, enum traffic traffic, const uint8_t *bytes, size_t count)
 {
-    (void)settings;
-    struct point_io *io = context;
-    io->up = up;
-    text_copy(io->why, sizeof io->why, up ? "" : why);
-}
-
-static void on_traffic(void *context, const struct bus *bus, const struct device *device,
-                       enum traffic traffic, const uint8_t *bytes, size_t count)
-{
-    (void)bus, (void)device;
     struct point_io *io = context;
     const struct catalog *catalog = io->settings.catalog;
     struct frame frame;
@@ -78,7 +66,7 @@ static void add_device(struct point_io *io)
     put_first(&settings.products, io->settings.product);
     device_settings_poll(&settings, NEVER);
     settings.on_demand = true;
-    io->device = device_create(route_bus(io->route), &settings, route_now_us(io->route));
+    io->device = device_create(io->route.bus, &settings, route_now_us(&io->route));
 }
 
 struct point_io *point_io_open(struct foreground *foreground, struct point_io_settings settings)
@@ -89,12 +77,7 @@ struct point_io *point_io_open(struct foreground *foreground, struct point_io_se
         .settings = settings,
         .client.name = "the command line",
     };
-    io->route = route_open(foreground->base, settings.route,
-                           (struct line_events){on_state, on_traffic, io});
-    int64_t deadline_us = clock_now_us() + LINK_PATIENCE_US;
-    while (!io->up && (!io->why[0] || settings.reopens) && !route_has_ended(io->route) &&
-           foreground_turn(foreground, deadline_us)) {
-    }
+    route_open(&io->route, foreground, settings.route, settings.reopens, on_traffic, io);
     add_device(io);
     return io;
 }
@@ -104,13 +87,13 @@ void point_io_close(struct point_io *io)
     if (!io) {
         return;
     }
-    route_close(io->route);
+    route_close(&io->route);
     free(io);
 }
 
 const char *point_io_trouble(const struct point_io *io)
 {
-    return io->up ? NULL : io->why[0] ? io->why : "the connection is not answered";
+    return route_trouble(&io->route);
 }
 
 /* Jobs */
@@ -130,13 +113,13 @@ static void submit(struct point_io *io, struct point_task *task)
     job->request.unit = UNIT;
     job->request.word_order = HIGH_WORD_FIRST;
     job->client = &io->client;
-    job->deadline_us = route_now_us(io->route) + patience_us;
+    job->deadline_us = route_now_us(&io->route) + patience_us;
     job->done = on_done;
     job->context = task;
     task->pending = true;
     enum result result = io->foreground->interrupted
                              ? RESULT_BUSY
-                             : engine_submit(route_engine(io->route), job, route_now_us(io->route));
+                             : engine_submit(io->route.engine, job, route_now_us(&io->route));
     if (result != RESULT_PENDING) {
         job->result = result;
         task->pending = false;
@@ -178,7 +161,7 @@ static const char *unit_of(const struct point_io *io, const struct point *point)
     if (point->unit.name[0] || point->range_record == NO_RECORD) {
         return point->unit.name;
     }
-    const struct unit *unit = device_range_unit(io->device, point, route_now_us(io->route));
+    const struct unit *unit = device_range_unit(io->device, point, route_now_us(&io->route));
     return unit ? unit->name : "";
 }
 
@@ -186,7 +169,7 @@ static const char *unit_of(const struct point_io *io, const struct point *point)
 static bool is_absent(const struct point_io *io, const struct point *point)
 {
     return io->settings.catalog->maps[0]->records[point->record].optional &&
-           device_status(io->device, route_now_us(io->route)).health == HEALTH_ONLINE;
+           device_status(io->device, route_now_us(&io->route)).health == HEALTH_ONLINE;
 }
 
 static void take_reply(const struct point_io *io, const struct job *job,
@@ -289,8 +272,8 @@ enum delivery point_io_write(struct point_io *io, const struct assignment *assig
     if (task.job.result == RESULT_OK) {
         return DELIVERY_DONE;
     }
-    bool refused = route_was_refused(io->route);
-    text_copy(cause, CAUSE_SIZE, refused ? io->why : task.job.cause);
+    bool refused = route_was_refused(&io->route);
+    text_copy(cause, CAUSE_SIZE, refused ? io->route.why : task.job.cause);
     unsigned held_back = refused && io->last_frame_wrote;
     return io->writes_sent > held_back ? DELIVERY_UNKNOWN : DELIVERY_NONE;
 }

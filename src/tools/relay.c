@@ -55,7 +55,7 @@ static void start_clock(struct relay *relay, int64_t at_us, enum relay_state sta
 
 static void set_link(const struct relay *relay, bool up, const char *why)
 {
-    relay->events.on_state(relay->events.context, &relay->settings->bus, up, why);
+    relay->events.on_state(relay->events.context, up, why);
     bus_link_changed(relay->bus, up, why, relay_now_us(relay));
 }
 
