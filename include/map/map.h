@@ -2,6 +2,8 @@
 #ifndef MAP_MAP_H
 #define MAP_MAP_H
 
+#include <string.h>
+
 #include "map/point.h"
 #include "map/record.h"
 #include "sunpn/frame.h"
@@ -13,6 +15,11 @@ struct products {
     size_t count;
     uint8_t ids[MAX_PRODUCTS];
 };
+
+static inline bool products_have(const struct products *products, uint8_t id)
+{
+    return memchr(products->ids, id, products->count) != NULL;
+}
 
 enum { ADDRESSES_SIZE = 4 };
 
@@ -72,11 +79,17 @@ void map_release(struct map *map);
 int map_find_record(const struct map *map, const char *name);
 const struct point *map_find_point(const struct map *map, const char *name);
 
+/* Whether it is another record's `counted_by`. */
+bool map_counts_events(const struct map *map, int record);
 /* Whether the record counts production: it is a counter, and not of another record's events. */
 bool map_has_totals(const struct map *map, int record);
 
 /* Works on a request, its reply, a push and its acknowledgement. */
 bool map_match(const struct map *map, const struct frame *frame, struct operation *operation);
+
+bool frame_has_command(const struct frame *frame, struct command command);
+/* Whether the frame has the command and index of the map's address read or write. */
+bool frame_is_addressing(const struct map *map, const struct frame *frame);
 
 /* Every record that the terminal's own protocol reaches, or that its MQTT document holds. */
 struct layout layout_native(struct map *map);

@@ -180,6 +180,15 @@ static inline bool record_has(const struct record *record, enum form form)
     return record->commands[form].letter != 0;
 }
 
+/* The command for one channel, from 0. For "all" that is 0. */
+static inline struct command record_command(const struct record *record, enum form form,
+                                            unsigned channel)
+{
+    struct command command = record->commands[form];
+    command.index = (uint8_t)(command.index + channel);
+    return command;
+}
+
 static inline bool form_is_all(enum form form)
 {
     return form == FORM_READ_ALL || form == FORM_WRITE_ALL;
@@ -200,9 +209,9 @@ struct text;
 /* "counter_3", "pair_in", "card". A `field` below 0 is left out. */
 void record_add_name(struct text *text, const struct record *record, unsigned channel, int field);
 
-/* A text is its record's only field, and has any length on the wire. */
 /* Whether default names have the channel's number. */
 bool record_is_numbered(const struct record *record);
+/* A text is its record's only field, and has any length on the wire. */
 bool record_is_text(const struct record *record);
 /* Whether the bridge polls it on a bus. */
 bool record_is_polled(const struct record *record);
@@ -219,5 +228,7 @@ bool record_reply_fits(const struct record *record, enum form form, size_t size)
 bool record_unpack(const struct record *record, const uint8_t *wire, size_t size, uint8_t *data);
 /* How many bytes of a channel's `data` are sent: a text loses its padding. */
 size_t record_wire_size(const struct record *record, const uint8_t *data);
+/* The length of a terminal's text without the spaces and NULs that fill it up. */
+size_t without_padding(const uint8_t *text, size_t size);
 
 #endif

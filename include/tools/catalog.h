@@ -41,8 +41,6 @@ bool catalog_pairs(const struct catalog *catalog, const struct frame *request,
 size_t catalog_products(const struct catalog *catalog, const struct frame *request,
                         uint8_t ids[CATALOG_MAX_PRODUCTS]);
 
-/* Whether the frame has the command and index of the map's address read or write. */
-bool frame_is_addressing(const struct map *map, const struct frame *frame);
 bool product_is_listed(const struct map *map, uint8_t id);
 
 #endif

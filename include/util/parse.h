@@ -9,6 +9,8 @@ bool parse_unsigned(const char *text, uint64_t *value);
 bool parse_signed(const char *text, int64_t *value);
 /* Two hex digits. Unlike the others, it lets more text follow. */
 bool parse_hex_pair(const char *text, uint8_t *byte);
+/* Such pairs, which any of `separators` may part. Returns how many; 0 also if they do not fit. */
+size_t parse_hex(const char *text, const char *separators, uint8_t *bytes, size_t room);
 /* A finite decimal number. */
 bool parse_real(const char *text, double *value);
 /* yes, true, on, 1 and no, false, off, 0, in any case. */

@@ -51,14 +51,9 @@ static bool parse_time(const char *word, int64_t *time_us)
 
 static bool parse_bytes(const char *word, struct control_message *message)
 {
-    size_t digits = word ? strspn(word, "0123456789ABCDEF") : 0;
-    if (digits == 0 || digits % 2 != 0 || word[digits] || digits / 2 > sizeof message->bytes) {
-        return false;
-    }
-    for (const char *pair = word; *pair; pair += 2) {
-        parse_hex_pair(pair, &message->bytes[message->count++]);
-    }
-    return true;
+    bool as_we_spell = word && !word[strspn(word, "0123456789ABCDEF")];
+    message->count = as_we_spell ? parse_hex(word, "", message->bytes, sizeof message->bytes) : 0;
+    return message->count > 0;
 }
 
 static bool parse_line(char *rest, struct control_message *message)

@@ -39,9 +39,7 @@ const char *point_label(const struct map *map, const struct point *point, const 
 static void add_terminal_text(struct text *text, const uint8_t *bytes, size_t size)
 {
     char utf8[2 * FRAME_MAX_DATA];
-    while (size > 0 && (bytes[size - 1] == '\0' || bytes[size - 1] == ' ')) {
-        size--;
-    }
+    size = without_padding(bytes, size);
     long length = text_convert("GB2312", "UTF-8", bytes, size, utf8, sizeof utf8);
     if (length < 0) {
         text_add_escaped(text, (const char *)bytes, size);

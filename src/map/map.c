@@ -44,14 +44,20 @@ const struct point *map_find_point(const struct map *map, const char *name)
     return NULL;
 }
 
+bool map_counts_events(const struct map *map, int record)
+{
+    for (size_t i = 0; i < map->record_count; i++) {
+        if (map->records[i].counted_by == record) {
+            return true;
+        }
+    }
+    return false;
+}
+
 bool map_has_totals(const struct map *map, int record)
 {
-    bool has =
-        map->records[record].kind == KIND_COUNTER && map->records[record].refresh == REFRESH_LIVE;
-    for (size_t i = 0; i < map->record_count; i++) {
-        has &= map->records[i].counted_by != record;
-    }
-    return has;
+    return map->records[record].kind == KIND_COUNTER &&
+           map->records[record].refresh == REFRESH_LIVE && !map_counts_events(map, record);
 }
 
 /* The channel that `frame` addresses through this command, or -1. */
@@ -81,6 +87,17 @@ bool map_match(const struct map *map, const struct frame *frame, struct operatio
         }
     }
     return false;
+}
+
+bool frame_has_command(const struct frame *frame, struct command command)
+{
+    return command.letter && frame->command == command.letter && frame->index == command.index;
+}
+
+bool frame_is_addressing(const struct map *map, const struct frame *frame)
+{
+    return frame_has_command(frame, map->addressing.read) ||
+           frame_has_command(frame, map->addressing.write);
 }
 
 struct layout layout_native(struct map *map)

@@ -133,7 +133,7 @@ void field_put(const struct field *field, uint8_t *data, uint64_t bits)
     put_be(data + field->offset, field->size, bits);
 }
 
-static size_t without_padding(const uint8_t *text, size_t size)
+size_t without_padding(const uint8_t *text, size_t size)
 {
     while (size > 0 && (text[size - 1] == '\0' || text[size - 1] == ' ')) {
         size--;

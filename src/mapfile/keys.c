@@ -17,7 +17,7 @@ struct ini_entry *section_products(struct section *section, const char *key,
     for (char *rest = entry->value, *item; sound && (item = list_next(&rest));) {
         uint64_t id;
         sound = parse_unsigned(item, &id) && id <= UINT8_MAX && listed.count < MAX_PRODUCTS &&
-                !memchr(listed.ids, (int)id, listed.count);
+                !products_have(&listed, (uint8_t)id);
         if (sound) {
             listed.ids[listed.count++] = (uint8_t)id;
         }

@@ -214,11 +214,9 @@ static bool do_next(struct order *order)
 static bool do_inject(struct order *order)
 {
     uint8_t bytes[FRAME_MAX_SIZE];
-    size_t count = 0;
-    for (const char *at = order->rest; *at; at += 2 + strspn(at + 2, " ")) {
-        if (count == sizeof bytes || !parse_hex_pair(at, &bytes[count++])) {
-            return refuse(order, "inject takes up to %zu bytes in hex: inject 2A 00", sizeof bytes);
-        }
+    size_t count = parse_hex(order->rest, " ", bytes, sizeof bytes);
+    if (count == 0 && *order->rest) {
+        return refuse(order, "inject takes up to %zu bytes in hex: inject 2A 00", sizeof bytes);
     }
     return count == 0 ||
            wire_add(&order->simulation->wire, "injected", order->now_us, bytes, count) ||

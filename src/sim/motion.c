@@ -82,21 +82,11 @@ static mover *const movers[] = {
     [KIND_READER] = present_and_remove,
 };
 
-static bool counts_another(const struct map *map, int index)
-{
-    for (size_t i = 0; i < map->record_count; i++) {
-        if (map->records[i].counted_by == index) {
-            return true;
-        }
-    }
-    return false;
-}
-
 static bool moves(const struct map *map, int index)
 {
     const struct record *record = &map->records[index];
     return movers[record->kind] && record->field_count > 0 && !record_is_text(record) &&
-           !counts_another(map, index);
+           !map_counts_events(map, index);
 }
 
 void terminal_move(struct terminal *terminal, struct chance *chance, int64_t now_us)

@@ -68,11 +68,6 @@ static void add_data(struct terminal_frame *message, const uint8_t *bytes, size_
 
 /* --- The address commands --- */
 
-static bool is_command(const struct command *command, const struct frame *frame)
-{
-    return command->letter && frame->command == command->letter && frame->index == command->index;
-}
-
 static bool takes_addressing(const struct terminal *terminal, const struct frame *request,
                              bool writing, int64_t now_us)
 {
@@ -90,7 +85,7 @@ static bool answer_addressing(struct terminal *terminal, const struct frame *req
                               int64_t now_us, struct terminal_frame *reply)
 {
     const struct addressing *addressing = &terminal->map->addressing;
-    bool writing = is_command(&addressing->write, request);
+    bool writing = frame_has_command(request, addressing->write);
     if (!takes_addressing(terminal, request, writing, now_us)) {
         return false;
     }
@@ -152,7 +147,7 @@ static bool answer_read(struct terminal *terminal, const struct operation *opera
         }
     }
     /* Asked at its other index, a record still answers with its first. */
-    reply->frame.index = (uint8_t)(record->commands[operation->form].index + operation->channel);
+    reply->frame.index = record_command(record, operation->form, operation->channel).index;
     return true;
 }
 
@@ -268,8 +263,7 @@ bool terminal_answer(struct terminal *terminal, const struct frame *request, int
         .index = request->index,
         .data = reply->data,
     };
-    const struct addressing *addressing = &terminal->map->addressing;
-    if (is_command(&addressing->read, request) || is_command(&addressing->write, request)) {
+    if (frame_is_addressing(terminal->map, request)) {
         return answer_addressing(terminal, request, now_us, reply);
     }
     return answer_record(terminal, request, now_us, reply);

@@ -70,18 +70,6 @@ static void read_wire(struct section *section, struct site_bus *bus)
     settings->character_bits = serial_character_bits(&bus->link.serial);
 }
 
-/* Pairs of digits, which spaces, colons or dashes may part. Returns 0 if they are faulty. */
-static size_t parse_hex(const char *text, uint8_t *bytes)
-{
-    size_t size = 0;
-    for (; *(text += strspn(text, " :-")); text += 2) {
-        if (!parse_hex_pair(text, &bytes[size++])) {
-            return 0;
-        }
-    }
-    return size;
-}
-
 /* Never quoted in a message: it is all that a modem needs to be let in. */
 static void read_registration(struct section *section, struct registration *registration)
 {
@@ -93,7 +81,8 @@ static void read_registration(struct section *section, struct registration *regi
         return;
     }
     bool is_hex = strncasecmp(text, hex, strlen(hex)) == 0;
-    size_t size = is_hex ? parse_hex(text + strlen(hex), decoded) : strlen(text);
+    size_t size =
+        is_hex ? parse_hex(text + strlen(hex), " :-", decoded, sizeof decoded) : strlen(text);
     if (size == 0) {
         entry_error(entry, "registration is no row of bytes; write two digits for each, as in "
                            "hex:01 A2 FF");

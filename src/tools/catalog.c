@@ -62,20 +62,10 @@ void catalog_adopt(struct catalog *catalog, struct map *map)
     catalog_narrow(catalog, catalog->known_count++);
 }
 
-static bool is_command(const struct command *command, const struct frame *frame)
-{
-    return command->letter && frame->command == command->letter && frame->index == command->index;
-}
-
-bool frame_is_addressing(const struct map *map, const struct frame *frame)
-{
-    return is_command(&map->addressing.read, frame) || is_command(&map->addressing.write, frame);
-}
-
 bool product_is_listed(const struct map *map, uint8_t id)
 {
-    return id == PRODUCT_ANY || memchr(map->products.ids, id, map->products.count) ||
-           memchr(map->products_all.ids, id, map->products_all.count);
+    return id == PRODUCT_ANY || products_have(&map->products, id) ||
+           products_have(&map->products_all, id);
 }
 
 static bool letter_writes(const struct map *map, uint8_t letter)
@@ -157,10 +147,10 @@ static struct products products_for(const struct map *map, const struct frame *r
     if (map_match(map, request, &operation)) {
         return form_is_all(operation.form) ? map->products_all : map->products;
     }
-    if (is_command(&addressing->read, request)) {
+    if (frame_has_command(request, addressing->read)) {
         return (struct products){1, {addressing->read_product}};
     }
-    if (is_command(&addressing->write, request)) {
+    if (frame_has_command(request, addressing->write)) {
         return (struct products){1, {addressing->write_product}};
     }
     return (struct products){0};

@@ -123,9 +123,7 @@ static void add_probe(struct survey *survey, struct command command, size_t like
 
 static struct command last_channel(const struct record *record)
 {
-    struct command command = record->commands[FORM_READ];
-    command.index = (uint8_t)(command.index + record->channels - 1);
-    return command;
+    return record_command(record, FORM_READ, record->channels - 1U);
 }
 
 /* A larger model's last channel is what lies beyond a smaller one's. */

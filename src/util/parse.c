@@ -47,6 +47,17 @@ bool parse_hex_pair(const char *text, uint8_t *byte)
     return true;
 }
 
+size_t parse_hex(const char *text, const char *separators, uint8_t *bytes, size_t room)
+{
+    size_t count = 0;
+    for (; *(text += strspn(text, separators)); text += 2) {
+        if (count == room || !parse_hex_pair(text, &bytes[count++])) {
+            return 0;
+        }
+    }
+    return count;
+}
+
 bool parse_real(const char *text, double *value)
 {
     int64_t whole;

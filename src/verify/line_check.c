@@ -14,12 +14,8 @@ static struct question control_question(const struct prober *prober)
 
 static void check_product(const struct checkup *checkup)
 {
-    const struct products *listed = &checkup->map->products;
     uint8_t product = checkup->prober->control.frame.product;
-    bool is_listed = false;
-    for (size_t i = 0; i < listed->count; i++) {
-        is_listed |= listed->ids[i] == product;
-    }
+    bool is_listed = products_have(&checkup->map->products, product);
     findings_add(checkup->findings, is_listed ? GRADE_OK : GRADE_MAP, "product id",
                  "It answers to 0x%02X%s.", product, is_listed ? "" : ", which the map lacks");
 }

@@ -142,8 +142,8 @@ bool prober_ask(struct prober *prober, const struct question *question, struct a
 static enum channel_reply read_once(struct prober *prober, const struct record *record,
                                     unsigned channel, uint8_t *data, struct answer *answer)
 {
-    struct question question = prober_question(prober, record->commands[FORM_READ], record->size);
-    question.frame.index = (uint8_t)(question.frame.index + channel);
+    struct question question =
+        prober_question(prober, record_command(record, FORM_READ, channel), record->size);
     bool answered = prober_ask(prober, &question, answer);
     if (!answered && record->other_index >= 0) {
         question.frame.index = (uint8_t)record->other_index;

@@ -18,7 +18,7 @@ struct record_trial {
 
 static void add_product(struct products *products, uint8_t id)
 {
-    if (products->count < MAX_PRODUCTS && !memchr(products->ids, id, products->count)) {
+    if (products->count < MAX_PRODUCTS && !products_have(products, id)) {
         products->ids[products->count++] = id;
     }
 }
@@ -67,9 +67,8 @@ static bool has_gap(const struct record_trial *trial, unsigned silent)
     for (unsigned channel = silent + 1; channel < record->channels; channel++) {
         struct prober *prober = trial->checkup->prober;
         struct question question =
-            prober_question(prober, record->commands[FORM_READ], record->size);
+            prober_question(prober, record_command(record, FORM_READ, channel), record->size);
         struct answer answer;
-        question.frame.index = (uint8_t)(question.frame.index + channel);
         question.retries = 0;
         if (prober_ask(prober, &question, &answer)) {
             findings_add(trial->checkup->findings, GRADE_ODD, record->name,
@@ -264,10 +263,9 @@ static bool agrees(struct record_trial *trial, const struct frame *reply)
 static void report_all(const struct record_trial *trial, uint8_t product, size_t size)
 {
     const struct record *record = trial->record;
-    const struct products *listed = &trial->checkup->map->products_all;
     bool is_known = record_has(record, FORM_READ_ALL);
     bool fits = is_known && record_reply_fits(record, FORM_READ_ALL, size) &&
-                memchr(listed->ids, product, listed->count);
+                products_have(&trial->checkup->map->products_all, product);
     trial->fit->may_write_all &= is_known && record_reply_fits(record, FORM_READ_ALL, size);
     findings_add(trial->checkup->findings,
                  fits       ? GRADE_OK

@@ -61,8 +61,7 @@ static bool check_single_writes(const struct checkup *checkup, const struct reco
     unsigned written = 0;
     for (unsigned i = 0; i < channels; i++) {
         struct question question =
-            prober_question(checkup->prober, record->commands[FORM_WRITE], 0);
-        question.frame.index = (uint8_t)(question.frame.index + i);
+            prober_question(checkup->prober, record_command(record, FORM_WRITE, i), 0);
         enum write_result result = write_back(checkup->prober, record, question, i, 1);
         if (result == WRITE_IGNORED || result == WRITE_CHANGED) {
             findings_add(checkup->findings, GRADE_ODD, record->name,
