@@ -5,29 +5,34 @@
 #include "util/base.h"
 
 /* Bytes for a cause and what to check. */
-enum { WHY_SIZE = 512 };
+enum { LINK_WHY_SIZE = 512 };
 
 struct event;
 struct event_base;
 
-struct reconnect {
-    /* Set before reconnect_init(). */
+struct reconnect_events {
     void (*attempt)(void *link);
     void *link;
     void (*on_state)(void *owner, bool up, const char *why);
     void *owner;
+};
+
+/* Only reconnect.c writes this. */
+struct reconnect {
+    struct reconnect_events events;
     int64_t longest_pause_us;
 
     struct event *retry, *notice;
     int64_t pause_us;
     int64_t up_since_us; /* NEVER after reconnect_retry() */
     bool told_up;
-    char told_why[WHY_SIZE];
-    char untold_why[WHY_SIZE];
+    char told_why[LINK_WHY_SIZE];
+    char untold_why[LINK_WHY_SIZE];
 };
 
 /* The first attempt comes in the loop's next turn. */
-void reconnect_init(struct reconnect *reconnect, struct event_base *base);
+void reconnect_init(struct reconnect *reconnect, struct event_base *base,
+                    struct reconnect_events events, int64_t longest_pause_us);
 void reconnect_finish(struct reconnect *reconnect);
 
 /* Tells the owner at once, so call it from the loop only. */

@@ -26,6 +26,7 @@ struct web;
 /* Logs why and returns NULL if it cannot listen. Keeps the pointer to `sources`. */
 struct web *web_open(struct event_base *base, const struct web_settings *settings,
                      const struct web_sources *sources);
+/* Takes NULL. */
 void web_close(struct web *web);
 /* For every reload: takes new lists and credentials. False, changing nothing, if the address to
  * listen on differs, or if HTTPS comes or goes. */

@@ -24,14 +24,6 @@ static const struct server_settings *settings_for(const struct site *site,
     return NULL;
 }
 
-static void close_web(struct listeners *listeners)
-{
-    if (listeners->web) {
-        web_close(listeners->web);
-        listeners->web = NULL;
-    }
-}
-
 /* Closes what the site no longer has; with `only_in_the_way`, only if the site needs its port. */
 static void close_dropped(struct listeners *listeners, const struct site *site,
                           bool only_in_the_way)
@@ -67,17 +59,12 @@ static bool open_server(struct listeners *listeners, const struct server_setting
     return server != NULL;
 }
 
-static bool open_web(struct listeners *listeners, const struct web_settings *settings)
-{
-    listeners->web = web_open(listeners->base, settings, &listeners->sources);
-    return listeners->web != NULL;
-}
-
 void listeners_make_way(struct listeners *listeners, const struct site *site)
 {
     /* The page holds nothing that a browser would miss, so it is simply opened anew. */
     if (listeners->web && !(site->has_web && web_update(listeners->web, &site->web))) {
-        close_web(listeners);
+        web_close(listeners->web);
+        listeners->web = NULL;
     }
     close_dropped(listeners, site, true);
 }
@@ -89,7 +76,10 @@ static bool open_missing(struct listeners *listeners, const struct site *site)
             return false;
         }
     }
-    return !site->has_web || listeners->web || open_web(listeners, &site->web);
+    if (site->has_web && !listeners->web) {
+        listeners->web = web_open(listeners->base, &site->web, &listeners->sources);
+    }
+    return !site->has_web || listeners->web;
 }
 
 bool listeners_apply(struct listeners *listeners, const struct site *site)
@@ -108,7 +98,7 @@ bool listeners_apply(struct listeners *listeners, const struct site *site)
 
 void listeners_close(struct listeners *listeners)
 {
-    close_web(listeners);
+    web_close(listeners->web);
     for (size_t i = 0; i < listeners->server_count; i++) {
         server_close(listeners->servers[i]);
     }

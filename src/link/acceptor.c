@@ -140,7 +140,7 @@ static void attempt(void *link)
                        acceptor->where);
         return;
     }
-    struct text why = TEXT_BUFFER(WHY_SIZE);
+    struct text why = TEXT_BUFFER(LINK_WHY_SIZE);
     error_text_add_errno(&why, error);
     reconnect_down(&acceptor->reconnect, "cannot listen on %s: %s; %s", acceptor->where, why.chars,
                    net_listen_remedy(error));
@@ -164,12 +164,8 @@ struct acceptor *acceptor_open(struct event_base *base, const char *name,
                                               .on_offer = on_offer,
                                               .context = acceptor};
     listen_port_join(&acceptor->member, base, &settings->endpoint);
-    acceptor->reconnect = (struct reconnect){.attempt = attempt,
-                                             .link = acceptor,
-                                             .on_state = events.on_state,
-                                             .owner = events.context,
-                                             .longest_pause_us = SECONDS(1)};
-    reconnect_init(&acceptor->reconnect, base);
+    struct reconnect_events retries = {attempt, acceptor, events.on_state, events.context};
+    reconnect_init(&acceptor->reconnect, base, retries, SECONDS(1));
     return acceptor;
 }
 

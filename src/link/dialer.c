@@ -22,7 +22,7 @@ struct dialer {
 struct dial {
     struct endpoint server;
     int fd;
-    char why[WHY_SIZE];
+    char why[LINK_WHY_SIZE];
 };
 
 /* Returns the socket, or -1 with errno. */
@@ -116,12 +116,8 @@ struct dialer *dialer_open(struct event_base *base, const struct endpoint *serve
     dialer->tunnel = tunnel;
     dialer->events = events;
     tunnel_init(tunnel, (struct tunnel_events){on_bytes, fail, dialer});
-    dialer->reconnect = (struct reconnect){.attempt = attempt,
-                                           .link = dialer,
-                                           .on_state = events.on_state,
-                                           .owner = events.context,
-                                           .longest_pause_us = SECONDS(1)};
-    reconnect_init(&dialer->reconnect, base);
+    struct reconnect_events retries = {attempt, dialer, events.on_state, events.context};
+    reconnect_init(&dialer->reconnect, base, retries, SECONDS(1));
     return dialer;
 }
 

@@ -83,7 +83,7 @@ static void newcomer_close(struct newcomer *newcomer)
 /* Shows what it sent, so that the user can copy it to the site file. */
 static void refuse_registration(struct newcomer *newcomer)
 {
-    struct text sent = TEXT_BUFFER(WHY_SIZE);
+    struct text sent = TEXT_BUFFER(LINK_WHY_SIZE);
     text_add_escaped(&sent, (const char *)newcomer->bytes, newcomer->count);
     if (newcomer->count == 0) {
         complain(newcomer->port, "refused %s, which sent no registration; set one in the modem",
@@ -221,7 +221,7 @@ static void add_newcomer(struct listen_port *port, int fd, const struct sockaddr
 
 static void complain_of_error(struct listen_port *port, const char *what, int error)
 {
-    struct text why = TEXT_BUFFER(WHY_SIZE);
+    struct text why = TEXT_BUFFER(LINK_WHY_SIZE);
     error_text_add_network(&why, error);
     complain(port, "%s: %s", what, why.chars);
     tick_soon(port);

@@ -54,7 +54,7 @@ struct login_task {
     struct mqtt_settings settings;
     bool is_upgrade; /* a session in 3.1.1 stands meanwhile */
     struct mqtt_login login;
-    char why[WHY_SIZE];
+    char why[LINK_WHY_SIZE];
 };
 
 #define complain(source, ...)                                                                      \
@@ -78,7 +78,7 @@ static struct document_format format_of(const struct mqtt *mqtt, const struct ga
 
 static void take_document(struct mqtt *mqtt, struct gateway *gateway, const char *json, size_t size)
 {
-    struct text why = TEXT_BUFFER(WHY_SIZE);
+    struct text why = TEXT_BUFFER(LINK_WHY_SIZE);
     struct document_format format = format_of(mqtt, gateway);
     enum document_verdict verdict = document_read(&format, json, size, &mqtt->values, &why);
     if (verdict != DOCUMENT_SOUND) {
@@ -277,12 +277,8 @@ struct mqtt *mqtt_open(struct event_base *base, const char *name, const struct e
     mqtt->events = events;
     mqtt->session.events =
         (struct session_events){on_message, on_subscribed, on_published, fail, mqtt};
-    mqtt->reconnect = (struct reconnect){.attempt = attempt,
-                                         .link = mqtt,
-                                         .on_state = events.on_state,
-                                         .owner = events.context,
-                                         .longest_pause_us = SECONDS(3)};
-    reconnect_init(&mqtt->reconnect, base);
+    struct reconnect_events retries = {attempt, mqtt, events.on_state, events.context};
+    reconnect_init(&mqtt->reconnect, base, retries, SECONDS(3));
     return mqtt;
 }
 

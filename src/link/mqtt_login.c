@@ -39,7 +39,7 @@ struct broker_call {
     struct mqtt_login login;
     int answer;          /* the CONNACK's code */
     char tls_fault[160]; /* the library tells this to its log only */
-    char why[WHY_SIZE];
+    char why[LINK_WHY_SIZE];
 };
 
 static void on_answer(struct mosquitto *client, void *context, int code)

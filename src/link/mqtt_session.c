@@ -20,7 +20,7 @@ static void lose(struct session *session, const char *why)
 static void lose_to_library(struct session *session, int result)
 {
     int error = result == MOSQ_ERR_ERRNO ? errno : 0;
-    struct text why = TEXT_BUFFER(WHY_SIZE);
+    struct text why = TEXT_BUFFER(LINK_WHY_SIZE);
     if (result == MOSQ_ERR_KEEPALIVE || error == ETIMEDOUT) {
         error_text_add_network(&why, ETIMEDOUT);
     } else if (result == MOSQ_ERR_PROTOCOL || result == MOSQ_ERR_MALFORMED_PACKET) {

@@ -16,11 +16,11 @@ static void tell_down(struct reconnect *reconnect)
                 (reconnect->told_up || strcmp(reconnect->untold_why, reconnect->told_why) != 0);
     if (news) {
         reconnect->told_up = false;
-        text_copy(reconnect->told_why, WHY_SIZE, reconnect->untold_why);
+        text_copy(reconnect->told_why, LINK_WHY_SIZE, reconnect->untold_why);
     }
     reconnect->untold_why[0] = '\0';
     if (news) {
-        reconnect->on_state(reconnect->owner, false, reconnect->told_why);
+        reconnect->events.on_state(reconnect->events.owner, false, reconnect->told_why);
     }
 }
 
@@ -34,15 +34,20 @@ static void on_retry(evutil_socket_t fd, short what, void *context)
 {
     (void)fd, (void)what;
     struct reconnect *reconnect = context;
-    reconnect->attempt(reconnect->link);
+    reconnect->events.attempt(reconnect->events.link);
 }
 
-void reconnect_init(struct reconnect *reconnect, struct event_base *base)
+void reconnect_init(struct reconnect *reconnect, struct event_base *base,
+                    struct reconnect_events events, int64_t longest_pause_us)
 {
-    reconnect->retry = must(evtimer_new(base, on_retry, reconnect));
-    reconnect->notice = must(evtimer_new(base, on_notice, reconnect));
-    reconnect->pause_us = FIRST_PAUSE_US;
-    reconnect->up_since_us = NEVER;
+    *reconnect = (struct reconnect){
+        .events = events,
+        .longest_pause_us = longest_pause_us,
+        .retry = must(evtimer_new(base, on_retry, reconnect)),
+        .notice = must(evtimer_new(base, on_notice, reconnect)),
+        .pause_us = FIRST_PAUSE_US,
+        .up_since_us = NEVER,
+    };
     timer_set(reconnect->retry, LONG_AGO);
 }
 
@@ -59,13 +64,13 @@ void reconnect_up(struct reconnect *reconnect)
     reconnect->up_since_us = clock_now_us();
     if (!reconnect->told_up) {
         reconnect->told_up = true;
-        reconnect->on_state(reconnect->owner, true, "");
+        reconnect->events.on_state(reconnect->events.owner, true, "");
     }
 }
 
 void reconnect_down(struct reconnect *reconnect, const char *format, ...)
 {
-    struct text why = text_start(reconnect->untold_why, WHY_SIZE);
+    struct text why = text_start(reconnect->untold_why, LINK_WHY_SIZE);
     TEXT_ADD_ARGUMENTS(&why, format);
     event_active(reconnect->notice, EV_TIMEOUT, 0);
 }

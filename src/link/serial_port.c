@@ -29,7 +29,7 @@ struct change {
     bool to_open;
     struct serial_settings settings;
     struct tty *opened;
-    char why[WHY_SIZE];
+    char why[LINK_WHY_SIZE];
 };
 
 static void on_readable(evutil_socket_t fd, short what, void *context);
@@ -146,12 +146,8 @@ struct serial_port *serial_port_open(struct event_base *base,
     port->base = base;
     port->settings = *settings;
     port->events = events;
-    port->reconnect = (struct reconnect){.attempt = attempt,
-                                         .link = port,
-                                         .on_state = events.on_state,
-                                         .owner = events.context,
-                                         .longest_pause_us = SECONDS(1)};
-    reconnect_init(&port->reconnect, base);
+    struct reconnect_events retries = {attempt, port, events.on_state, events.context};
+    reconnect_init(&port->reconnect, base, retries, SECONDS(1));
     return port;
 }
 

@@ -11,7 +11,7 @@
 
 static void lose(struct tunnel *tunnel, int error)
 {
-    struct text why = TEXT_BUFFER(WHY_SIZE);
+    struct text why = TEXT_BUFFER(LINK_WHY_SIZE);
     error_text_add_network(&why, error);
     tunnel_close(tunnel);
     tunnel->events.on_lost(tunnel->events.link, why.chars);

@@ -22,17 +22,15 @@ static const char *const fault_names[FAULT_COUNT] = {
 };
 
 /* Each returns NULL, or what it takes. */
-typedef const char *value_reader(const char *text, const struct map *map, void *value);
+typedef const char *value_reader(const char *text, void *value);
 
-static const char *read_yes_no(const char *text, const struct map *map, void *value)
+static const char *read_yes_no(const char *text, void *value)
 {
-    (void)map;
     return parse_bool(*text ? text : "yes", value) ? NULL : "yes or no";
 }
 
-static const char *read_time(const char *text, const struct map *map, void *value)
+static const char *read_time(const char *text, void *value)
 {
-    (void)map;
     return parse_duration(text, value) ? NULL : "a time such as 5ms or 1.5s";
 }
 
@@ -46,22 +44,19 @@ static bool read_number(const char *text, int64_t least, int64_t greatest, int64
     return true;
 }
 
-static const char *read_baud(const char *text, const struct map *map, void *value)
+static const char *read_baud(const char *text, void *value)
 {
-    (void)map;
     bool good = read_number(text, 0, 0, value) || read_number(text, 50, 4000000, value);
     return good ? NULL : "a rate from 50 to 4000000, or 0 for no pacing";
 }
 
-static const char *read_address(const char *text, const struct map *map, void *value)
+static const char *read_address(const char *text, void *value)
 {
-    (void)map;
     return read_number(text, 0, ADDRESS_ANY - 1, value) ? NULL : "a number from 0 to 65534";
 }
 
-static const char *read_byte(const char *text, const struct map *map, void *value)
+static const char *read_byte(const char *text, void *value)
 {
-    (void)map;
     if (text_same(text, "usual") || text_same(text, "any")) {
         *(int64_t *)value = text_same(text, "any") ? BYTE_ANY : BYTE_USUAL;
         return NULL;
@@ -69,9 +64,8 @@ static const char *read_byte(const char *text, const struct map *map, void *valu
     return read_number(text, 0, UINT8_MAX, value) ? NULL : "a byte such as 0x05, usual or any";
 }
 
-static const char *read_all_support(const char *text, const struct map *map, void *value)
+static const char *read_all_support(const char *text, void *value)
 {
-    (void)map;
     static const char *const names[] = {"usual", "wide", "narrow", "none"};
     for (size_t i = 0; i < COUNT_OF(names); i++) {
         if (text_same(text, names[i])) {
@@ -83,29 +77,26 @@ static const char *read_all_support(const char *text, const struct map *map, voi
 }
 
 /* Names that this map lacks are passed over: a bus may mix models. */
-static const char *read_records(const char *text, const struct map *map, void *value)
+static uint64_t records_named(const struct map *map, const char *names)
 {
     char copy[MAP_MAX_RECORDS * LABEL_SIZE];
-    text_copy(copy, sizeof copy, text);
+    text_copy(copy, sizeof copy, names);
     uint64_t records = 0;
     char *rest = copy;
     for (const char *name; map && (name = list_next(&rest));) {
         int record = map_find_record(map, name);
         records |= record == NO_RECORD ? 0 : UINT64_C(1) << record;
     }
-    *(uint64_t *)value = records;
-    return NULL;
+    return records;
 }
 
-static const char *read_count(const char *text, const struct map *map, void *value)
+static const char *read_count(const char *text, void *value)
 {
-    (void)map;
     return read_number(text, 0, UINT32_MAX, value) ? NULL : "a number from 0 to 4294967295";
 }
 
-static const char *read_probability(const char *text, const struct map *map, void *value)
+static const char *read_probability(const char *text, void *value)
 {
-    (void)map;
     double probability;
     if (!parse_real(text, &probability) || probability < 0 || probability > 1) {
         return "a probability from 0 to 1";
@@ -128,7 +119,6 @@ static const struct known_switch {
     {"product-all", read_byte, offsetof(struct switches, product_all)},
     {"version-index", read_byte, offsetof(struct switches, version_index)},
     {"all", read_all_support, offsetof(struct switches, all)},
-    {"without", read_records, offsetof(struct switches, without)},
     {"clear-on-read", read_yes_no, offsetof(struct switches, clear_on_read)},
     {"reply-to-host", read_yes_no, offsetof(struct switches, reply_to_host)},
     {"repeat-resend", read_yes_no, offsetof(struct switches, repeat_resend)},
@@ -173,17 +163,21 @@ enum fault fault_find(const char *name)
 
 bool switch_exists(const char *name)
 {
-    return find_switch(name) || fault_find(name) < FAULT_COUNT;
+    return text_same(name, "without") || find_switch(name) || fault_find(name) < FAULT_COUNT;
 }
 
 const char *switch_set(struct switches *switches, const struct map *map, const char *name,
                        const char *value)
 {
+    if (text_same(name, "without")) {
+        switches->without = records_named(map, value);
+        return NULL;
+    }
     enum fault fault = fault_find(name);
     if (fault < FAULT_COUNT) {
-        return read_probability(value, map, &switches->faults[fault]);
+        return read_probability(value, &switches->faults[fault]);
     }
     const struct known_switch *known = find_switch(name);
     assert(known);
-    return known->read(value, map, (char *)switches + known->offset);
+    return known->read(value, (char *)switches + known->offset);
 }
