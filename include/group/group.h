@@ -29,8 +29,7 @@ struct device *group_device(const struct group *group, unsigned member);
 bool group_maps(const struct group *group, struct span span);
 /* Serves the job's read at once. */
 enum result group_read(struct group *group, struct job *job, int64_t now_us);
-/* What a client would get of one of the plan's points, high word first. Nothing is polled for it.
- */
+/* What a client would get of one of the plan's points, high word first. It causes no poll. */
 enum quality group_peek(struct group *group, const struct point *point, int64_t now_us,
                         uint16_t words[POINT_MAX_WORDS]);
 /* A write to this member has ended. Returns whether the one before it ended otherwise. */

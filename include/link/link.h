@@ -30,6 +30,7 @@ void link_describe(struct text *text, const struct link_settings *settings);
 /* `name` is the bus's, for the log. It must outlast the link, and may change. */
 struct link *link_open(struct event_base *base, const char *name,
                        const struct link_settings *settings, struct stream_events events);
+/* Takes NULL. */
 void link_close(struct link *link);
 
 /* Now or never: nothing is kept to be sent later. */

@@ -39,6 +39,7 @@ bool mqtt_settings_equal(const struct mqtt_settings *a, const struct mqtt_settin
 /* `name` is the bus's, for the log. It must outlast the link, and may change. */
 struct mqtt *mqtt_open(struct event_base *base, const char *name, const struct endpoint *broker,
                        const struct mqtt_settings *settings, struct mqtt_events events);
+/* Takes NULL. */
 void mqtt_close(struct mqtt *mqtt);
 
 /* Subscribes to the gateway at `address`, until mqtt_forget(). Retains the map. */

@@ -38,8 +38,7 @@ static void on_traffic(void *context, const struct bus *bus, const struct device
     }
 }
 
-/* Moves the lines that `site` keeps into `lines`, and closes the others, which `buses` then shows.
- */
+/* Moves the lines that `site` keeps into `lines`. Closes the others, and marks them in `buses`. */
 static void carry_lines_over(const struct bridge *bridge, const struct site *site, size_t *buses,
                              struct line **lines)
 {

@@ -143,11 +143,8 @@ static void open_link(struct line *line)
 
 static void close_link(const struct line *line)
 {
-    if (line->mqtt) {
-        mqtt_close(line->mqtt);
-    } else {
-        link_close(line->link);
-    }
+    mqtt_close(line->mqtt);
+    link_close(line->link);
 }
 
 struct line *line_open(struct event_base *base, struct engine *engine,

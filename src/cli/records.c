@@ -1,8 +1,6 @@
-/* sunpn-bridge events and totals: they read the state file, beside a running bridge or without one.
- */
+/* sunpn-bridge events and totals: they read the state file, whether or not the bridge runs. */
 #include <inttypes.h>
 #include <stdlib.h>
-#include <string.h>
 #include <time.h>
 
 #include "cli/command.h"

@@ -1,5 +1,4 @@
 /* sunpn-bridge send: builds one frame or one MQPUB line from the arguments, and sends it. */
-#include <stdlib.h>
 #include <string.h>
 
 #include "cli/frame_report.h"

@@ -50,8 +50,7 @@ static bool make_contact(struct verification *run)
     return contact == CONTACT_MADE;
 }
 
-/* Firmware that differs from its manual fits no map, so the closest will do if it is the only one.
- */
+/* Firmware that differs from its manual fits no map, so the closest will do if it has no rival. */
 static bool tell_model(struct verification *run)
 {
     struct catalog *catalog = &run->tool->catalog;

@@ -3,7 +3,6 @@
 
 #include <event2/buffer.h>
 #include <inttypes.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "util/parse.h"

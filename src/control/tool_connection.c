@@ -1,5 +1,4 @@
-/* Owns struct tool_connection: reads a tool's messages, and ends the connection of one that stalls.
- */
+/* Owns struct tool_connection: reads a tool's messages, and hangs up on one that stalls. */
 #include "control/tool_connection.h"
 
 #include <event2/buffer.h>
@@ -213,8 +212,7 @@ void tool_connection_observe(struct tool_connection *connection, const struct bu
         traffic == TRAFFIC_REPLY && connection->request.is_sent && connection->request.bus == bus;
     bool is_unasked =
         traffic == TRAFFIC_LATE || traffic == TRAFFIC_FOREIGN || traffic == TRAFFIC_PUSH;
-    if (!bytes || !(is_reply || is_unasked) ||
-        strcmp(bus_settings(bus)->name, connection->bus_name) != 0) {
+    if (!(is_reply || is_unasked) || strcmp(bus_settings(bus)->name, connection->bus_name) != 0) {
         return;
     }
     struct control_message message = {.kind = is_reply ? MESSAGE_REPLY : MESSAGE_HEARD,

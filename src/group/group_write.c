@@ -81,8 +81,7 @@ static const char *device_name(const struct write_part *part)
     return plan_member(group_plan(part->write->writes->group), part->layout.member)->name;
 }
 
-/* The log of writes shows changed values only, so it would not tell when the same one gets there.
- */
+/* The log of writes shows only changed values, so it would not tell when the same one arrives. */
 static void note_result(const struct write_part *part, int64_t now_us)
 {
     struct group_writes *writes = part->write->writes;
@@ -94,8 +93,7 @@ static void note_result(const struct write_part *part, int64_t now_us)
     }
 }
 
-/* Success if any device took it. Else 0B comes first, as the others promise that nothing was done.
- */
+/* Success if any device took it. Else 0B comes first: the others promise that nothing was done. */
 static enum result sum_up(const struct group_write *write)
 {
     const struct write_part *part;

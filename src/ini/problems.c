@@ -1,5 +1,4 @@
-/* Owns the list of problems. It is kept sorted, and when it is full the last in the files drop out.
- */
+/* Owns the list of problems. It is kept sorted. Once it is full, the last ones drop out. */
 #include "ini/problems.h"
 
 #include <stdlib.h>

@@ -156,8 +156,7 @@ static bool set_up(struct tty *tty, const struct serial_settings *settings, stru
     if (!lock(tty->fd)) {
         return fail(why, errno);
     }
-    /* Keeps out programs that ignore flock(). On a pty, it would outlast a process that is killed.
-     */
+    /* Keeps out programs that ignore flock(). On a pty, it would outlast a killed process. */
     if (tty->port) {
         tty->is_exclusive = ioctl(tty->fd, TIOCEXCL) == 0;
     }

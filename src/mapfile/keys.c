@@ -1,8 +1,6 @@
 /* Reads lists of product ids, and finds the record that a misspelt name may mean. */
 #include "mapfile/keys.h"
 
-#include <string.h>
-
 #include "util/parse.h"
 
 struct ini_entry *section_products(struct section *section, const char *key,

@@ -1,7 +1,6 @@
 /* Owns the list of points: reads each file's [coil], [discrete] and [holding] into it, and keeps
  * those inherited points that the file neither moves nor drops. */
 #include <stdlib.h>
-#include <string.h>
 
 #include "ini/hint.h"
 #include "mapfile/draft.h"

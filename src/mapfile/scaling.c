@@ -3,7 +3,6 @@
 #include <math.h>
 #include <string.h>
 
-#include "ini/hint.h"
 #include "mapfile/draft.h"
 #include "util/parse.h"
 

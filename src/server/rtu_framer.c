@@ -1,5 +1,4 @@
-/* Owns struct rtu_framer: the bytes that are not yet a frame, and what the line should bring next.
- */
+/* Owns struct rtu_framer: the bytes that are no frame yet, and what the line should bring next. */
 #include "server/rtu_framer.h"
 
 #include <assert.h>

@@ -2,7 +2,6 @@
 #include "sim/terminal.h"
 #include "util/text.h"
 
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 

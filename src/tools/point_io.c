@@ -1,5 +1,4 @@
-/* Owns struct point_io: one device in the tool's own engine, and the jobs that read and write it.
- */
+/* Owns struct point_io: one device in the tool's engine, and the jobs that read and write it. */
 #include "tools/point_io.h"
 
 #include <stdlib.h>

@@ -1,7 +1,6 @@
 /* Text in fixed buffers: building, escaping, comparing, and UTF-8. */
 #include "util/text.h"
 
-#include <ctype.h>
 #include <errno.h>
 #include <iconv.h>
 #include <stdio.h>

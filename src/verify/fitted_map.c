@@ -1,8 +1,6 @@
 /* Owns the text of the map that `verify --write-map` writes. */
 #include "verify/fitted_map.h"
 
-#include <string.h>
-
 #include "tools/site_text.h"
 
 /* The points of an absent record need no dropping. */

@@ -1,6 +1,5 @@
 /* The checks of --guided: what a reader, a call and an input do when someone works them. */
 #include <inttypes.h>
-#include <string.h>
 
 #include "verify/checks.h"
 

@@ -270,8 +270,7 @@ enum first_contact prober_find(struct prober *prober)
     if (!search(prober, slowest_us, &reply)) {
         return CONTACT_NONE;
     }
-    /* That reply may be to any try. Let the others come, then ask again and wait for long enough.
-     */
+    /* That reply may be to any try. Let the others come, then ask again and wait long enough. */
     slowest_us = min64(slowest_us, clock_now_us() - prober->began_us);
     uint8_t products[] = {reply.product, prober->control.frame.product};
     if (frames_sent(prober) > 1) {

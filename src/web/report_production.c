@@ -49,8 +49,7 @@ static void add_counts(struct json *json, bool known, const struct production_fi
     add_if(json, known, "last_batch_count", figures->last_batch_count);
 }
 
-/* As with a point, what is not fresh stands under another key, where no reader takes it by mistake.
- */
+/* As with a point, what is not fresh has another key, where no reader takes it by mistake. */
 static void add_counter(struct json *json, const struct production_figures *figures, bool fresh)
 {
     json_begin_object(json, NULL);
