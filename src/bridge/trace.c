@@ -19,7 +19,8 @@ void trace_frame(const struct bus *bus, const struct device *device, enum traffi
     if (frame_decode(bytes, count, &frame) == FRAME_VALID) {
         display_frame(&line, settings ? settings->layout.map : NULL, &frame);
     } else {
-        text_add(&line, "wrong checksum");
+        /* What a tool sends may be a gateway's line of text. */
+        text_add(&line, traffic == TRAFFIC_SENT ? "not a frame" : "wrong checksum");
     }
     log_info("%s)", line.chars);
 }

@@ -98,6 +98,13 @@ def test_a_tools_write_costs_the_total_no_pulse_and_its_read_no_card(line, path)
     wait_until(lambda: client.value(1, 9008, "Q") == 4711)
 
 
+def test_the_trace_does_not_call_a_published_line_damaged(plant, path):
+    site = plant("wg200b", extra=section("bridge", {"control": path, "trace": "yes"}))
+    cli("send", "--site", site.bridge.site_path, "--publish", "a", "b")
+    site.bridge.wait_for_log("61 2C 62 0D 0A")
+    assert "61 2C 62 0D 0A (not a frame)" in site.bridge.log
+
+
 def test_read_only_holds_in_the_tool_and_in_the_bridge(line):
     attempts = [("write", "--device", "device2", "output_1=on"),
                 ("send", "--address", 2, "o", 1, "01"), ("send", "--publish", "a", "b"),
