@@ -58,6 +58,13 @@ static inline struct orders request_orders(const struct request *request)
     return (struct orders){request->word_order, request->byte_order, request->text_order};
 }
 
+enum mask { AND_MASK, OR_MASK };
+
+/* What an unmasked write gives a point that lies wholly in its span, high word first. */
+void request_words(const struct request *request, const struct point *point, uint16_t *words);
+/* A masked write's mask for this point, high byte first. */
+uint16_t request_mask(const struct request *request, const struct point *point, enum mask mask);
+
 /* The caller owns the memory, and sets the first group of fields; the rest may hold anything. */
 struct job {
     struct request request;

@@ -6,18 +6,14 @@
 void device_log(const struct device *device, struct log_limit *limit, int64_t now_us,
                 enum log_level level, const char *format, ...)
 {
-    char message[2 * WHY_SIZE];
-    struct text text = text_start(message, sizeof message);
-    va_list arguments;
-    va_start(arguments, format);
-    text_add_list(&text, format, arguments);
-    va_end(arguments);
+    struct text message = TEXT_BUFFER(2 * WHY_SIZE);
+    TEXT_ADD_ARGUMENTS(&message, format);
     char unit[sizeof "unit 247, "] = "";
     if (device->settings.unit != NO_UNIT) {
         snprintf(unit, sizeof unit, "unit %u, ", device->settings.unit);
     }
     log_limited(limit, now_us, level, "%s (%saddress %u on %s): %s", device->settings.name, unit,
-                device->settings.address, device->bus->settings.name, message);
+                device->settings.address, device->bus->settings.name, message.chars);
 }
 
 const char *channel_name(const struct record *record, uint32_t channel,

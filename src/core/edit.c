@@ -14,27 +14,14 @@ static struct walk walk_write(const struct device *device, const struct request 
     return layout_walk(layout, span.table, span.address, span.count);
 }
 
-enum mask { AND_MASK, OR_MASK };
-
-/* High byte first. */
-static uint16_t given_mask(const struct request *request, const struct point *point, enum mask mask)
-{
-    uint16_t word = request->values[mask];
-    return point_swaps_bytes(point, request_orders(request)) ? __builtin_bswap16(word) : word;
-}
-
 /* What the request gives a point, high word first. A mask works on what `words` holds. */
 static void given_words(const struct request *request, const struct point *point, uint16_t *words)
 {
-    size_t at = (size_t)(point->address - request->write.address);
     if (request->masked) {
-        uint16_t kept = given_mask(request, point, AND_MASK);
-        words[0] = (uint16_t)((words[0] & kept) | (given_mask(request, point, OR_MASK) & ~kept));
-    } else if (request->write.table != TABLE_HOLDING) {
-        words[0] = bit_get(request->values, at);
+        uint16_t kept = request_mask(request, point, AND_MASK);
+        words[0] = (uint16_t)((words[0] & kept) | (request_mask(request, point, OR_MASK) & ~kept));
     } else {
-        memcpy(words, request->values + at, point->width * sizeof words[0]);
-        point_order_words(point, request_orders(request), words);
+        request_words(request, point, words);
     }
 }
 
@@ -53,7 +40,7 @@ static uint32_t addressed_channels(const struct map *map, const struct request *
     }
     if (point->view == VIEW_BITS && request->masked) {
         return point_channels(point) &
-               ~((uint32_t)given_mask(request, point, AND_MASK) << point->channel);
+               ~((uint32_t)request_mask(request, point, AND_MASK) << point->channel);
     }
     return point_channels(point);
 }

@@ -1,4 +1,5 @@
-/* Owns a job's answer: its result, and its reply or the cause of its refusal. */
+/* Owns a job's answer: its result, and its reply or the cause of its refusal. Both ways, it turns
+ * values between the client's order and ours. */
 #include "core/job.h"
 
 #include <string.h>
@@ -9,10 +10,7 @@ enum result job_refuse(struct job *job, enum result result, const char *format, 
 {
     if (job) {
         struct text cause = text_start(job->cause, sizeof job->cause);
-        va_list arguments;
-        va_start(arguments, format);
-        text_add_list(&cause, format, arguments);
-        va_end(arguments);
+        TEXT_ADD_ARGUMENTS(&cause, format);
         job->result = result;
     }
     return result;
@@ -88,4 +86,21 @@ void job_put_bytes(struct job *job, const struct point *point, const uint8_t *by
     uint16_t words[POINT_MAX_WORDS] = {0};
     take_words(words, bytes, point->width);
     job_put_point(job, point, words);
+}
+
+void request_words(const struct request *request, const struct point *point, uint16_t *words)
+{
+    size_t at = (size_t)(point->address - request->write.address);
+    if (request->write.table != TABLE_HOLDING) {
+        words[0] = bit_get(request->values, at);
+        return;
+    }
+    memcpy(words, request->values + at, point->width * sizeof words[0]);
+    point_order_words(point, request_orders(request), words);
+}
+
+uint16_t request_mask(const struct request *request, const struct point *point, enum mask mask)
+{
+    uint16_t word = request->values[mask];
+    return point_swaps_bytes(point, request_orders(request)) ? __builtin_bswap16(word) : word;
 }

@@ -62,8 +62,7 @@ enum result group_queue_write(const struct group_queue *queue, const struct poin
     }
     struct state_source source = source_for(queue, job);
     uint16_t words[POINT_MAX_WORDS];
-    memcpy(words, job->request.values, point->width * sizeof words[0]);
-    point_order_words(point, request_orders(&job->request), words);
+    request_words(&job->request, point, words);
     enum result result = state_point_check(&source, point, words, job);
     if (result == RESULT_OK) {
         state_point_write(&source, point, words, now_us);

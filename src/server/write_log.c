@@ -105,13 +105,7 @@ static bool written_words(const struct request *request, const struct point *poi
         point->address + point->width > span->address + span->count) {
         return false;
     }
-    size_t offset = (size_t)(point->address - span->address);
-    if (span->table == TABLE_HOLDING) {
-        memcpy(words, request->values + offset, point->width * sizeof *words);
-        point_order_words(point, request_orders(request), words);
-    } else {
-        words[0] = bit_get(request->values, offset);
-    }
+    request_words(request, point, words);
     return true;
 }
 
