@@ -222,8 +222,8 @@ static enum news remember(struct point_memory *memory, const struct point *point
         point->width > 4 ? hash_add(HASH_START, words, sizeof words) : point_to_bits(point, words);
     uint64_t set = UINT64_MAX;
     if (request->masked) {
-        set = (uint16_t)~request->values[0];
-        value = request->values[1];
+        set = (uint16_t)~request_mask(request, point, AND_MASK);
+        value = request_mask(request, point, OR_MASK);
     }
     if (!streak_goes_on(&memory->streak, now_us)) {
         memory->known = 0;

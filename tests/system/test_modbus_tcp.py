@@ -260,6 +260,19 @@ def test_writes_are_logged_with_repeats_folded(plant, rig):
     ]
 
 
+def test_a_masked_write_that_changes_an_output_is_logged_with_swapped_bytes_too(plant, rig):
+    port = free_port()
+    site = plant("wg200b", extra=section("server swapped", {
+        **PATIENT, "listen": f"127.0.0.1:{port}", "byte_order": "low-first"}))
+    client = rig.client(port)
+    client.write_register(1, 58, 0x0100)
+    assert site.simulator.get(1, "output", 1) == 1
+    client.request(1, struct.pack(">BHHH", 22, 58, 0xFEFF, 0))
+    assert site.simulator.get(1, "output", 1) == 0
+    assert re.findall(r"wrote (.*)", site.bridge.log) == [
+        "outputs = 1", "outputs with AND mask 0xFEFF, OR mask 0x0000"]
+
+
 def test_exceptions_and_clients_are_reported(plant):
     port = free_port()
     site = plant("wg200b", extra=section("web", {"listen": f"127.0.0.1:{port}"}), wait=False)
