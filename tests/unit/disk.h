@@ -4,28 +4,15 @@
 #define TESTS_DISK_H
 
 #include "records/state_file.h"
-#include "world.h"
-
-enum { DISK_MAX_PAGES = 256 };
+#include "slow_store.h"
 
 struct disk {
-    struct world *world;
-    struct records *records;
+    struct slow_store slow;           /* a save takes 5 ms at first, and a fetch 1 ms */
     struct records_settings settings; /* taken by disk_reload() */
-    int64_t save_us, fetch_us;        /* how long each takes; 5 ms and 1 ms at first */
-    enum store_outcome outcome;       /* of the saves to come */
-    int64_t wall_offset_us;
     uint64_t saves;
 
     char folder[64], path[96];
     struct state_file *file;
-    int64_t wake_us, saved_us;
-    struct save *save;
-    size_t page_count;
-    struct {
-        struct journal_page *page;
-        int64_t ready_us;
-    } pages[DISK_MAX_PAGES];
 
     size_t down_count;
     struct device_settings down[WORLD_MAX_UNITS]; /* to come back with disk_start() */
@@ -39,14 +26,8 @@ void disk_destroy(struct disk *disk);
 /* After devices have been added, renamed or removed, as a reload would. */
 void disk_reload(struct disk *disk);
 
-enum disk_end {
-    DISK_STOP,       /* cleanly */
-    DISK_KILL,       /* a save on its way is lost */
-    DISK_KILL_AFTER, /* it has just reached the disk */
-};
-
 /* Ends the bridge: its devices go, and all that it had in memory. The terminals go on. */
-void disk_end(struct disk *disk, enum disk_end how);
+void disk_end(struct disk *disk, enum store_end how);
 void disk_start(struct disk *disk);
 
 /* Reads the file itself. The caller frees `entries`. */

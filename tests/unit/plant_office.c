@@ -100,18 +100,18 @@ void office_reload(struct plant *plant)
         text_copy(where->model, sizeof where->model, settings->layout.map->model);
     }
     engine_set_records(world->engine, NULL, world->now_us);
-    records_configure(plant->office.store->records, &site, world->now_us);
-    engine_set_records(world->engine, plant->office.store->records, world->now_us);
+    records_configure(plant->office.store->slow.records, &site, world->now_us);
+    engine_set_records(world->engine, plant->office.store->slow.records, world->now_us);
 }
 
 static void end_bridge(struct plant *plant, enum store_end how)
 {
     struct memory_store *store = plant->office.store;
-    bool lossy = how != STORE_STOP || store->is_full;
+    bool lossy = how != STORE_STOP || store->slow.outcome != STORE_DONE;
     world_tell(plant->world, "plant   the bridge %s", lossy ? "is killed" : "stops");
     engineer_remove_all(plant);
     engine_set_records(plant->world->engine, NULL, plant->world->now_us);
-    memory_store_end(store, how);
+    slow_store_end(&store->slow, how);
     totals_note_restart(&plant->ledger->totals, lossy);
     events_note_restart(&plant->ledger->events, lossy);
 }
@@ -120,9 +120,9 @@ static void change_disk(struct plant *plant)
 {
     static const int64_t lags_us[] = {MS(5), MS(5), MS(200), SECONDS(2)};
     struct memory_store *store = plant->office.store;
-    store->save_us = PICK_FROM(plant, lags_us);
-    store->fetch_us = PICK_FROM(plant, lags_us);
-    store->is_full = happens(plant, 0.1);
+    store->slow.save_us = PICK_FROM(plant, lags_us);
+    store->slow.fetch_us = PICK_FROM(plant, lags_us);
+    store->slow.outcome = happens(plant, 0.1) ? STORE_FAILED : STORE_DONE;
 }
 
 void office_start(struct plant *plant)
@@ -135,7 +135,7 @@ void office_start(struct plant *plant)
         *clerk = (struct clerk){.plant = plant, .client = {"192.0.2.9", "192.0.2.9", ""}};
         text_copy(clerk->client.server, sizeof clerk->client.server, queue_servers[i]);
     }
-    memory_store_start(office->store);
+    slow_store_start(&office->store->slow, &office->store->held);
     office_reload(plant);
     /* The accounts keep their numbers only if they are saved before the first crash. */
     world_run(plant->world, MS(1));
@@ -156,13 +156,13 @@ void office_act(struct plant *plant)
         change_disk(plant);
     } else if (happens(plant, 0.0005)) {
         end_bridge(plant, PICK_FROM(plant, ends));
-        memory_store_start(office->store);
+        slow_store_start(&office->store->slow, &office->store->held);
     }
 }
 
 void office_finish(struct plant *plant)
 {
-    plant->office.store->is_full = false;
+    plant->office.store->slow.outcome = STORE_DONE;
     end_bridge(plant, STORE_STOP);
     memory_store_destroy(plant->office.store);
 }

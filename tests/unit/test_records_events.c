@@ -100,7 +100,7 @@ static void call(unsigned channel, bool calling, int64_t then_us)
 static void pile_up(uint64_t count)
 {
     for (uint64_t i = 1; i <= count; i++) {
-        account_add_event(records_account(disk->records, "gwj100a"),
+        account_add_event(records_account(disk->slow.records, "gwj100a"),
                           (struct event_row){.kind = EVENT_CARD, .channel = 1, .value = i},
                           world->now_us);
         world_run(world, i % 5000 == 0 || i == count ? MS(200) : 0);
@@ -209,11 +209,11 @@ TEST(a_card_swiped_around_a_restart_comes_exactly_once)
 {
     for (int i = 0; i < 180; i++) {
         begin(i % 2 ? "gwj100a" : "wg200b");
-        disk->save_us = MS(60);
+        disk->slow.save_us = MS(60);
         swipe(11, SECONDS(1));
         swipe(12, MS(30) * (i / 6));
         struct seen shown = after(&plc, after(&plc, 0).number);
-        disk_end(disk, (enum disk_end)(i / 2 % 3));
+        disk_end(disk, (enum store_end)(i / 2 % 3));
         world_run(world, SECONDS(2));
         disk_start(disk);
         world_run(world, SECONDS(3));
@@ -231,12 +231,12 @@ TEST(last_values_standing_calls_and_places_outlive_a_restart)
     swipe(11, SECONDS(1));
     call(2, true, SECONDS(10));
     assert_string_equal(drain(&scada), "card 1 11, call_raised 2 0");
-    disk_end(disk, DISK_STOP);
+    disk_end(disk, STORE_STOP);
     world_run(world, SECONDS(20));
     disk_start(disk);
     world_run(world, SECONDS(10));
     assert_int_equal(read_u32(world, 1, LAST_CARD), 11);
-    disk->wall_offset_us -= SECONDS(5000); /* a call is timed by the steady clock */
+    disk->slow.wall_offset_us -= SECONDS(5000); /* a call is timed by the steady clock */
     call(2, false, SECONDS(1));
     struct seen seen = after(&scada, 0);
     assert_true(seen.kind == EVENT_CALL_CLEARED && seen.waiting == 1);
@@ -288,21 +288,21 @@ TEST(a_long_backlog_comes_in_order_without_waiting_for_the_disk)
     struct seen seen = after(&scada, 0);
     uint32_t first = seen.number;
     assert_int_equal(seen.waiting, 65535);
-    disk->save_us = SECONDS(2);
+    disk->slow.save_us = SECONDS(2);
     for (uint64_t i = 1; i <= 3000; i++) {
         assert_true(seen.value == i && !seen.waited);
         seen = after(&scada, seen.number);
         world_run(world, 50);
     }
     /* A client that outruns the disk waits for it, and is told nothing wrong. */
-    disk->fetch_us = MS(300);
+    disk->slow.fetch_us = MS(300);
     for (uint64_t i = 3001; i <= 4000; i++) {
         assert_int_equal(seen.value, i);
         seen = after(&scada, seen.number);
     }
     seen = after(&scada, first + 59999);
     assert_true(seen.value == 60001 && seen.waiting == 10000);
-    disk->fetch_us = SECONDS(2);
+    disk->slow.fetch_us = SECONDS(2);
     assert_int_equal(write_u32(world, 1, DONE, first + 64999), RESULT_OK);
     assert_int_equal(try_read(world, 1, QUEUE, 2), RESULT_BUSY);
     assert_int_equal(after(&scada, seen.newest).number, 0);
@@ -323,7 +323,7 @@ TEST(events_that_keep_drops_are_counted_as_missed_by_each_server_that_lacked_the
     assert_string_equal(disk_journal(disk, 0), "card 1 11");
     assert_string_equal(drain(&scada), "missed 0 3, card 1 11");
     world_run(world, SECONDS(200));
-    disk_end(disk, DISK_STOP);
+    disk_end(disk, STORE_STOP);
     disk_start(disk);
     assert_string_equal(drain(&scada), "");
     assert_string_equal(drain(&plc), "missed 0 6");
@@ -349,9 +349,9 @@ TEST(a_clock_that_steps_wipes_nothing)
     for (int sign = -1; sign <= 1; sign += 2) {
         begin("gwj100a");
         swipe(11, SECONDS(1));
-        disk->wall_offset_us += sign * SECONDS(1000000000);
+        disk->slow.wall_offset_us += sign * SECONDS(1000000000);
         swipe(12, SECONDS(60));
-        disk->wall_offset_us -= sign * SECONDS(1000000000);
+        disk->slow.wall_offset_us -= sign * SECONDS(1000000000);
         swipe(13, SECONDS(60));
         assert_string_equal(drain(&scada), "card 1 11, card 1 12, card 1 13");
         end();
@@ -362,8 +362,8 @@ TEST(keep_heeds_a_clock_that_is_far_ahead_at_the_start_only_after_a_day)
 {
     begin("gwj100a");
     swipe(11, SECONDS(1));
-    disk_end(disk, DISK_STOP);
-    disk->wall_offset_us += SECONDS(100 * 24 * 3600);
+    disk_end(disk, STORE_STOP);
+    disk->slow.wall_offset_us += SECONDS(100 * 24 * 3600);
     disk->settings.save_every_us = SECONDS(600);
     disk_start(disk);
     world_link(world, false);
@@ -377,23 +377,23 @@ TEST(keep_heeds_a_clock_that_is_far_ahead_at_the_start_only_after_a_day)
 TEST(with_a_full_disk_totals_go_on_and_events_wait_in_bounded_memory)
 {
     begin("gwj100a");
-    disk->outcome = STORE_FAILED;
+    disk->slow.outcome = STORE_FAILED;
     world_set(world, 1, "counter", 1, 0, 12);
     pile_up(JOURNAL_MAX_UNSAVED + 7);
     world_run(world, SECONDS(12));
-    assert_int_equal(records_status(disk->records).health, RECORDS_NOT_SAVING);
-    assert_int_equal(records_status(disk->records).unsaved_events, JOURNAL_MAX_UNSAVED);
+    assert_int_equal(records_status(disk->slow.records).health, RECORDS_NOT_SAVING);
+    assert_int_equal(records_status(disk->slow.records).unsaved_events, JOURNAL_MAX_UNSAVED);
     assert_non_null(strstr(world->log, "the disk is full"));
     assert_int_equal(read_u32(world, 1, 500), 12);
     assert_int_equal(after(&scada, 0).number, 0);
-    disk->outcome = STORE_DONE;
+    disk->slow.outcome = STORE_DONE;
     world_run(world, SECONDS(2));
-    assert_int_equal(records_status(disk->records).health, RECORDS_OK);
+    assert_int_equal(records_status(disk->slow.records).health, RECORDS_OK);
     struct seen seen = after(&scada, 0);
     assert_int_equal(seen.waiting, JOURNAL_MAX_UNSAVED + 1);
     seen = after(&scada, seen.newest - 1);
     assert_true(seen.kind == EVENT_MISSED && seen.value == 7);
-    disk_end(disk, DISK_KILL);
+    disk_end(disk, STORE_KILL);
     world_set(world, 1, "counter", 1, 0, 0);
     disk_start(disk);
     world_run(world, SECONDS(3));
@@ -404,12 +404,12 @@ TEST(with_a_full_disk_totals_go_on_and_events_wait_in_bounded_memory)
 TEST(a_hung_disk_is_reported_and_a_damaged_file_gives_04)
 {
     begin("gwj100a");
-    disk->save_us = SECONDS(30);
+    disk->slow.save_us = SECONDS(30);
     swipe(11, SECONDS(12));
-    assert_int_equal(records_status(disk->records).health, RECORDS_NOT_SAVING);
-    disk->outcome = STORE_DAMAGED;
+    assert_int_equal(records_status(disk->slow.records).health, RECORDS_NOT_SAVING);
+    disk->slow.outcome = STORE_DAMAGED;
     world_run(world, SECONDS(30));
-    assert_int_equal(records_status(disk->records).health, RECORDS_UNUSABLE);
+    assert_int_equal(records_status(disk->slow.records).health, RECORDS_UNUSABLE);
     static const unsigned addresses[] = {500, 520, 560, QUEUE};
     for (size_t i = 0; i < COUNT_OF(addresses); i++) {
         assert_int_equal(try_read(world, 1, addresses[i], 2), RESULT_OVERFLOW);
@@ -446,7 +446,7 @@ TEST(a_restart_while_a_booting_terminal_shows_no_count_invents_no_missed_cards)
     uint64_t count = world_get(world, 1, "card_count", 1, 0);
     world_set(world, 1, "card_count", 1, 0, 0);
     world_run(world, SECONDS(2));
-    disk_end(disk, DISK_STOP);
+    disk_end(disk, STORE_STOP);
     world_set(world, 1, "card_count", 1, 0, count);
     swipe(12, SECONDS(1));
     disk_start(disk);

@@ -62,7 +62,7 @@ static float rate(void)
     return value;
 }
 
-static void restart(enum disk_end how, int64_t down_us)
+static void restart(enum store_end how, int64_t down_us)
 {
     disk_end(disk, how);
     world_run(world, down_us);
@@ -159,10 +159,10 @@ TEST(a_write_whose_outcome_is_unknown_is_never_production)
 TEST(a_write_just_before_a_kill_is_never_production)
 {
     begin("gwj100a", 1000);
-    disk->save_us = MS(20);
+    disk->slow.save_us = MS(20);
     assert_int_equal(write_u32(world, 1, 0, 5000), RESULT_OK);
     set_count(5002);
-    restart(DISK_KILL, SECONDS(10));
+    restart(STORE_KILL, SECONDS(10));
     world_run(world, SECONDS(2));
     assert_int_equal(total(), 1002);
     end();
@@ -170,7 +170,7 @@ TEST(a_write_just_before_a_kill_is_never_production)
 
 TEST(what_is_counted_while_the_bridge_is_down_is_gained_once)
 {
-    for (enum disk_end how = DISK_STOP; how <= DISK_KILL_AFTER; how++) {
+    for (enum store_end how = STORE_STOP; how <= STORE_KILL_AFTER; how++) {
         begin("wg200b", 1000);
         count_to(1010, SECONDS(1));
         assert_int_equal(total(), 1010);
@@ -273,7 +273,7 @@ TEST(records_follow_a_renamed_device_a_changed_map_and_a_removal)
 
     device_destroy(world_device(world, 1));
     disk_reload(disk);
-    restart(DISK_STOP, SECONDS(5));
+    restart(STORE_STOP, SECONDS(5));
     device_create(world->bus, &settings, world->now_us);
     disk_reload(disk);
     count_to(12, SECONDS(1));
@@ -322,7 +322,7 @@ TEST(batches_add_up_and_the_same_number_does_nothing)
     assert_int_equal(read_u32(world, 1, BATCH_COUNT), 3);
     assert_int_equal(write_u32(world, 1, BATCH, 72), RESULT_OK);
     world_run(world, MS(10));
-    restart(DISK_KILL, SECONDS(1));
+    restart(STORE_KILL, SECONDS(1));
     assert_int_equal(read_u32(world, 1, BATCH), 72);
     assert_int_equal(read_u32(world, 1, LAST_BATCH_COUNT), 3);
     assert_int_equal(read_u32(world, 1, LAST_BATCH_COUNT + 18), 4);
