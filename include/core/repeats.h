@@ -17,8 +17,8 @@ void repeats_destroy(struct repeats *repeats);
 /* This write has succeeded, with or without a frame. */
 void repeats_note(struct repeats *repeats, const struct job *job, int64_t now_us);
 
-/* Whether this channel is being written again and again, whatever value the job has for it. */
-bool repeats_are_running(const struct repeats *repeats, const struct job *job, int record,
+/* Whether this channel is being written again and again, and the job has another value for it. */
+bool repeats_are_changed(const struct repeats *repeats, const struct job *job, int record,
                          uint32_t channel, int64_t now_us);
 /* Whether the job needs no frame for this channel, or for any. */
 bool repeats_cover(const struct repeats *repeats, const struct job *job, int record,

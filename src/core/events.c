@@ -275,7 +275,8 @@ static void note_own_count(const struct events *events, struct event_source *sou
     source->uncounted_us = before.known && count == before.count ? source->uncounted_us : NEVER;
     /* Events may follow each other so closely that no reading is surely later than the last. */
     if (memory->balance < 0 && stamp.safe_us >= min64(source->counted_us, source->uncounted_us)) {
-        memory->balance = 0; /* the terminal has not counted what we did, and never will */
+        /* The terminal has not counted what we did, and never will, unless it is booting. */
+        memory->balance = count == 0 && memory->count_before_zero > 0 ? memory->balance : 0;
         source->own_count_fails = true;
     }
     memory->own_count = (struct count_at){true, count, stamp.ordered_us};

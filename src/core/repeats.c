@@ -73,8 +73,8 @@ static bool follows(const struct repeat *repeat, const struct job *job, int64_t 
            now_us <= repeat->at_us + LONGEST_SCAN_US;
 }
 
-bool repeats_are_running(const struct repeats *repeats, const struct job *job, int record,
-                         uint32_t channel, int64_t now_us)
+static bool are_running(const struct repeats *repeats, const struct job *job, int record,
+                        uint32_t channel, int64_t now_us)
 {
     const struct device *device = repeats->device;
     const struct repeat *outputs = repeats->outputs[record];
@@ -86,7 +86,7 @@ bool repeats_are_running(const struct repeats *repeats, const struct job *job, i
 bool repeats_cover(const struct repeats *repeats, const struct job *job, int record,
                    uint32_t channel, int64_t now_us)
 {
-    if (!repeats_are_running(repeats, job, record, channel, now_us)) {
+    if (!are_running(repeats, job, record, channel, now_us)) {
         return false;
     }
     const struct device *device = repeats->device;
@@ -95,6 +95,18 @@ bool repeats_cover(const struct repeats *repeats, const struct job *job, int rec
     struct edit edit = edit_channel(device, &job->request, record, channel, held);
     return edit.legal && cache_same(kind, edit.value.data, held) &&
            cache_same(kind, held, repeats->outputs[record][channel].data);
+}
+
+bool repeats_are_changed(const struct repeats *repeats, const struct job *job, int record,
+                         uint32_t channel, int64_t now_us)
+{
+    if (!are_running(repeats, job, record, channel, now_us)) {
+        return false;
+    }
+    const struct device *device = repeats->device;
+    const uint8_t *repeated = repeats->outputs[record][channel].data;
+    struct edit edit = edit_channel(device, &job->request, record, channel, repeated);
+    return !cache_same(record_at(device, record), edit.value.data, repeated);
 }
 
 bool repeats_cover_job(const struct repeats *repeats, const struct job *job, int64_t now_us)

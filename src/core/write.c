@@ -226,10 +226,10 @@ static enum write_step first_step(const struct write *write, int record, uint32_
 {
     const struct repeats *repeats = write->device->repeats;
     struct edit edit = write_edit(write, record, channel);
-    if (write->job && repeats_are_running(repeats, write->job, record, channel, now_us)) {
-        if (repeats_cover(repeats, write->job, record, channel, now_us)) {
-            return STEP_NOTHING;
-        }
+    if (write->job && repeats_cover(repeats, write->job, record, channel, now_us)) {
+        return STEP_NOTHING;
+    }
+    if (write->job && repeats_are_changed(repeats, write->job, record, channel, now_us)) {
         /* What a scan's repeats have built on is good enough for the scan's change. */
         edit.partial &= edit.borrows;
     }

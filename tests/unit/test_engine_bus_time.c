@@ -15,7 +15,8 @@ enum {
     WATCHDOG = 1010
 };
 
-/* How a PLC writes the six outputs of an SP-WG200B. */
+/* How a PLC writes the six outputs of an SP-WG200B. */ enum { OUTPUT_1 = 60, FLASH = 2 };
+
 enum habit { NO_WRITES, EACH_COIL, ALL_COILS, THE_WORD, EACH_STATE, WORD_AND_READ, HABIT_COUNT };
 
 static enum result scan_outputs(struct world *world, unsigned unit, enum habit habit, uint16_t bits)
@@ -353,6 +354,25 @@ TEST(a_count_that_stands_still_is_noticed_among_quick_cards_after_a_lost_reply)
     world_destroy(world);
 }
 
+TEST(a_word_that_changes_no_repeat_reads_before_it_mends_a_lost_flashing)
+{
+    struct world *world = SETTLED_WORLD("wg200b");
+    set_poll(world, 1, MS(500), SECONDS(3));
+    for (int scan = 0; scan < 3; scan++) {
+        static const uint16_t states[6] = {FLASH};
+        assert_int_equal(make_call(world, writing(1, TABLE_HOLDING, OUTPUT_1, 6, states)),
+                         RESULT_OK);
+    }
+    world_set(world, 1, "output", 1, 0, 0);
+    while (read_u16(world, 1, OUTPUT_1) == FLASH) {
+        world_run(world, MS(10));
+    }
+    world_set(world, 1, "output", 1, 0, FLASH);
+    assert_int_equal(write_u16(world, 1, OUTPUTS, 1), RESULT_OK);
+    assert_int_equal(world_get(world, 1, "output", 1, 0), FLASH);
+    world_destroy(world);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -372,6 +392,7 @@ int main(void)
         cmocka_unit_test(a_count_that_stands_still_for_a_card_is_relied_on_no_more),
         cmocka_unit_test(pushed_calls_are_polled_only_for_max_age_until_one_is_not_pushed),
         cmocka_unit_test(a_count_that_stands_still_is_noticed_among_quick_cards_after_a_lost_reply),
+        cmocka_unit_test(a_word_that_changes_no_repeat_reads_before_it_mends_a_lost_flashing),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

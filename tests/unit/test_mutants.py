@@ -45,8 +45,9 @@ MUTANTS = {
         "core/write.c", "write->device->health->missed_us < cell->written_us", "true",
         "every acknowledged write happened", 3),
     "a scan's repeats are skipped whatever the output holds": Mutant(
-        "core/write.c", "if (repeats_cover(repeats, write->job, record, channel, now_us))",
-        "if (true)", "every acknowledged write happened", 1),
+        "core/write.c", "repeats_are_changed(repeats, write->job, record, channel, now_us)) {",
+        "repeats_are_changed(repeats, write->job, record, channel, now_us)) { return STEP_NOTHING;",
+        "every acknowledged write happened", 1),
     "counter writes are repeated blindly": Mutant(
         "core/write.c", "if (record_at(write->device, record)->kind == KIND_COUNTER) {",
         "if (false) {", "no counter is set twice", 0),

@@ -455,6 +455,20 @@ TEST(a_restart_while_a_booting_terminal_shows_no_count_invents_no_missed_cards)
     end();
 }
 
+TEST(a_card_seen_while_a_booting_terminal_shows_no_count_is_not_also_missed)
+{
+    begin("gwj100a");
+    swipe(11, SECONDS(1));
+    uint64_t count = world_get(world, 1, "card_count", 1, 0);
+    swipe(12, 0);
+    world_set(world, 1, "card_count", 1, 0, 0);
+    world_run(world, SECONDS(4));
+    world_set(world, 1, "card_count", 1, 0, count + 1);
+    world_run(world, SECONDS(3));
+    assert_string_equal(drain(&scada), "card 1 11, card 1 12");
+    end();
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -476,6 +490,7 @@ int main(void)
         cmocka_unit_test(a_hung_disk_is_reported_and_a_damaged_file_gives_04),
         cmocka_unit_test(the_journal_is_read_in_pages_from_either_end_with_filters),
         cmocka_unit_test(a_restart_while_a_booting_terminal_shows_no_count_invents_no_missed_cards),
+        cmocka_unit_test(a_card_seen_while_a_booting_terminal_shows_no_count_is_not_also_missed),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
