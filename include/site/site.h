@@ -58,6 +58,8 @@ struct site {
 struct site *site_load(const char *path, struct problems *problems);
 /* The same, with every file coming from `read`. */
 struct site *site_load_from(file_reader *read, const char *path, struct problems *problems);
+/* Frees its devices, which are most of a large site. It then has none. */
+void site_drop_devices(struct site *site);
 /* Takes NULL. */
 void site_destroy(struct site *site);
 

@@ -11,7 +11,9 @@
 #include "bridge/recording.h"
 #include "bridge/trace.h"
 #include "control/control.h"
+#include "engine/status.h"
 #include "util/clock.h"
+#include "util/name_index.h"
 
 enum { WANTED_FDS = 65536 };
 
@@ -19,9 +21,8 @@ struct bridge {
     struct event_base *base;
     struct engine *engine;
     struct traffic_log *traffic_log;
-    struct site *site;
-    struct line **lines;     /* one for each of the site's buses */
-    struct device **devices; /* and for each of its devices */
+    struct site *site;   /* without its devices: each running one has its settings */
+    struct line **lines; /* one for each of the site's buses */
     struct listeners listeners;
     struct recording recording;
     struct control *control;
@@ -38,39 +39,43 @@ static void on_traffic(void *context, const struct bus *bus, const struct device
     }
 }
 
-/* Moves the lines that `site` keeps into `lines`. Closes the others, and marks them in `buses`. */
-static void carry_lines_over(const struct bridge *bridge, const struct site *site, size_t *buses,
+/* Moves the lines that `site` keeps into `lines`, and closes the others. */
+static void carry_lines_over(const struct bridge *bridge, const struct site *site,
                              struct line **lines)
 {
+    size_t *buses = match_buses(bridge->site, site);
     for (size_t i = 0; i < bridge->site->bus_count; i++) {
         if (buses[i] != NO_MATCH && line_update(bridge->lines[i], &site->buses[buses[i]])) {
             lines[buses[i]] = bridge->lines[i];
         } else {
             line_close(bridge->lines[i]);
-            buses[i] = NO_MATCH;
         }
     }
+    free(buses);
 }
 
-/* Moves the devices whose terminals `site` keeps into `devices`, under whatever name and unit, and
- * removes the others. */
-static void carry_devices_over(const struct bridge *bridge, const struct site *site,
-                               const size_t *buses, struct device **devices)
+/* On a line that has become this bus of `site`, a device is known by its address. Moves those that
+ * the site keeps into `devices`, under whatever name and unit, and removes the others. */
+static void carry_devices_over(struct line *line, const struct site *site, size_t bus,
+                               struct device **devices)
 {
-    size_t *matches = match_devices(bridge->site, site, buses);
-    for (size_t i = 0; i < bridge->site->device_count; i++) {
-        size_t bus = bridge->site->devices[i].bus;
-        if (buses[bus] == NO_MATCH) {
-            continue; /* it went with its line */
-        }
-        if (matches[i] != NO_MATCH && line_update_device(bridge->lines[bus], bridge->devices[i],
-                                                         &site->devices[matches[i]].settings)) {
-            devices[matches[i]] = bridge->devices[i];
+    struct name_index kept = {0};
+    for (size_t i = 0; i < site->on_bus[bus].count; i++) {
+        size_t index = site->on_bus[bus].indexes[i];
+        name_index_claim(&kept, index, "%u", site->devices[index].settings.address);
+    }
+    for (struct device *device = bus_next_device(line_bus(line), NULL), *next; device;
+         device = next) {
+        next = bus_next_device(line_bus(line), device);
+        size_t index = name_index_claim(&kept, NO_HOLDER, "%u", device_settings(device)->address);
+        if (index != NO_HOLDER &&
+            line_update_device(line, device, &site->devices[index].settings)) {
+            devices[index] = device;
         } else {
-            line_remove_device(bridge->lines[bus], bridge->devices[i]);
+            line_remove_device(line, device);
         }
     }
-    free(matches);
+    name_index_finish(&kept);
 }
 
 /* Cannot fail: a link that does not come up keeps trying. Links open from the loop's next turn on,
@@ -82,19 +87,16 @@ static void take_site(struct bridge *bridge, struct site *site)
     engine_detach_groups(bridge->engine, clock_now_us());
     recording_pause(&bridge->recording);
     if (bridge->site) {
-        size_t *buses = match_buses(bridge->site, site);
-        carry_lines_over(bridge, site, buses, lines);
-        carry_devices_over(bridge, site, buses, devices);
-        free(buses);
+        carry_lines_over(bridge, site, lines);
     }
     free(bridge->lines);
-    free(bridge->devices);
     site_destroy(bridge->site);
     bridge->lines = lines;
-    bridge->devices = devices;
     bridge->site = site;
     for (size_t i = 0; i < site->bus_count; i++) {
-        if (!lines[i]) {
+        if (lines[i]) {
+            carry_devices_over(lines[i], site, i, devices);
+        } else {
             lines[i] = line_open(bridge->base, bridge->engine, &site->buses[i],
                                  (struct line_events){.on_traffic = on_traffic, .context = bridge});
         }
@@ -106,6 +108,8 @@ static void take_site(struct bridge *bridge, struct site *site)
     }
     recording_resume(&bridge->recording, site);
     engine_set_groups(bridge->engine, site->groups, site->group_count, devices, clock_now_us());
+    free(devices);
+    site_drop_devices(site);
 }
 
 /* The trial finds nearly every failure before anything is touched. It cannot look behind an address
@@ -181,7 +185,6 @@ void bridge_close(struct bridge *bridge)
         line_close(bridge->lines[i]);
     }
     free(bridge->lines);
-    free(bridge->devices);
     site_destroy(bridge->site);
     traffic_log_destroy(bridge->traffic_log);
     engine_destroy(bridge->engine);

@@ -1,5 +1,5 @@
-/* Owns what "the same bus" and "the same terminal" mean across a reload. Both sites' entries get a
- * text as their key, and are paired by sorting, so that a large site does not hold up the loop. */
+/* Owns what "the same bus" means across a reload. Both sites' buses get a text as their key, and
+ * are paired by sorting, so that a large site does not hold up the loop. */
 #include "bridge/matching.h"
 
 #include <stdlib.h>
@@ -17,12 +17,6 @@ struct match_keys {
     size_t count;
     struct match_key *items;
 };
-
-static void add_key(struct match_keys *keys, const struct text *text, size_t index)
-{
-    keys->items = must_grow(keys->items, keys->count, sizeof *keys->items);
-    keys->items[keys->count++] = (struct match_key){must_strdup(text->chars), index};
-}
 
 static void free_keys(struct match_keys *keys)
 {
@@ -60,15 +54,6 @@ static void pair_up(struct match_keys now, struct match_keys next, size_t *match
     free_keys(&next);
 }
 
-static size_t *no_matches(size_t count)
-{
-    size_t *matches = must_calloc(count, sizeof *matches);
-    for (size_t i = 0; i < count; i++) {
-        matches[i] = NO_MATCH;
-    }
-    return matches;
-}
-
 static void add_bus_key(struct match_keys *keys, const struct site *site, size_t index, unsigned by)
 {
     const struct site_bus *bus = &site->buses[index];
@@ -81,7 +66,8 @@ static void add_bus_key(struct match_keys *keys, const struct site *site, size_t
     if (by & BY_NAME) {
         text_add(&key, "\n%s", bus->settings.name);
     }
-    add_key(keys, &key, index);
+    keys->items = must_grow(keys->items, keys->count, sizeof *keys->items);
+    keys->items[keys->count++] = (struct match_key){must_strdup(key.chars), index};
 }
 
 static void match_remaining_buses(const struct site *now, const struct site *next, unsigned by,
@@ -108,31 +94,13 @@ static void match_remaining_buses(const struct site *now, const struct site *nex
 
 size_t *match_buses(const struct site *now, const struct site *next)
 {
-    size_t *matches = no_matches(now->bus_count);
+    size_t *matches = must_calloc(now->bus_count, sizeof *matches);
+    for (size_t i = 0; i < now->bus_count; i++) {
+        matches[i] = NO_MATCH;
+    }
     /* Both first, since several buses can have one broker. */
     match_remaining_buses(now, next, BY_LINK | BY_NAME, matches);
     match_remaining_buses(now, next, BY_LINK, matches);
     match_remaining_buses(now, next, BY_NAME, matches);
-    return matches;
-}
-
-/* `buses` translates the site's bus indexes, unless it is NULL. */
-static struct match_keys device_keys(const struct site *site, const size_t *buses)
-{
-    struct match_keys keys = {0};
-    for (size_t i = 0; i < site->device_count; i++) {
-        const struct site_device *device = &site->devices[i];
-        struct text key = TEXT_BUFFER(32);
-        text_add(&key, "%zu %u", buses ? buses[device->bus] : device->bus,
-                 device->settings.address);
-        add_key(&keys, &key, i);
-    }
-    return keys;
-}
-
-size_t *match_devices(const struct site *now, const struct site *next, const size_t *buses)
-{
-    size_t *matches = no_matches(now->device_count);
-    pair_up(device_keys(now, buses), device_keys(next, NULL), matches);
     return matches;
 }

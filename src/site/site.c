@@ -270,17 +270,26 @@ struct site *site_load(const char *path, struct problems *problems)
     return site_load_from(file_read, path, problems);
 }
 
-void site_destroy(struct site *site)
+void site_drop_devices(struct site *site)
 {
-    if (!site) {
-        return;
-    }
     for (size_t i = 0; i < site->device_count; i++) {
         map_release(site->devices[i].settings.layout.map);
     }
     for (size_t i = 0; i < site->bus_count; i++) {
         free(site->on_bus[i].indexes);
+        site->on_bus[i] = (struct device_indexes){0};
     }
+    free(site->devices);
+    site->devices = NULL;
+    site->device_count = 0;
+}
+
+void site_destroy(struct site *site)
+{
+    if (!site) {
+        return;
+    }
+    site_drop_devices(site);
     for (size_t i = 0; i < site->group_count; i++) {
         plan_release(site->groups[i]);
     }
@@ -293,6 +302,5 @@ void site_destroy(struct site *site)
     free(site->on_bus);
     free(site->servers);
     free(site->buses);
-    free(site->devices);
     free(site);
 }
