@@ -4,7 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { DEPTH = 256, KEPT_SIZE = 16 };
+/* A quick reader changes its count 20 times a second, and a slow link stretches max_age to 40 s. */
+enum { DEPTH = 1024, KEPT_SIZE = 16 };
 
 struct trail {
     size_t count;
