@@ -11,10 +11,10 @@
 struct counter_filter {
     double largest_gain;  /* between two readings, so far */
     double repeated_gain; /* the largest that it has made twice, since once may be a preset */
-    bool saw_written;     /* one reading since the last write has shown its count */
     int64_t doubted_us;   /* the last reading that was not believed */
     unsigned doubts;      /* such readings in a row */
     uint8_t voidings;     /* the cell's, at the last of them */
+    bool saw_written;     /* one reading since the last write has shown its count */
     struct filtered_field {
         float rate, doubted_rate; /* counts a second: lately, and up to the doubted reading */
         double doubted;

@@ -30,9 +30,9 @@ enum sample_source { FROM_READING, FROM_PUSH, FROM_WRITE };
 struct counter {
     struct counter_filter filter;
     struct twins twins;
-    unsigned twin_readings; /* still to be taken */
-    bool has_count;         /* the cell holds its last count, however old, and no write followed */
     unsigned rewrites;
+    uint8_t twin_readings; /* still to be taken */
+    bool has_count;        /* the cell holds its last count, however old, and no write followed */
 };
 
 struct samples {

@@ -11,8 +11,6 @@
 
 #include "core/cache.h"
 
-enum { MAX_UNANSWERED = 16 };
-
 /* A run of unanswered requests of one kind. */
 struct unanswered_run {
     struct operation operation;
@@ -24,10 +22,12 @@ struct unanswered_run {
 /* One terminal's. Only unanswered.c writes this. */
 struct unanswered {
     const struct device *device;
-    struct unanswered_run runs[MAX_UNANSWERED];
+    size_t count;
+    struct unanswered_run *runs; /* as many as have ever been remembered at once */
 };
 
 void unanswered_init(struct unanswered *unanswered, const struct device *device);
+void unanswered_finish(struct unanswered *unanswered);
 
 /* The run of this kind that is still remembered, or NULL. */
 const struct unanswered_run *unanswered_find(const struct unanswered *unanswered,

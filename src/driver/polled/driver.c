@@ -143,6 +143,7 @@ static void detach(const struct device *device)
     pushes_drop(&polled->pushes, device);
     due_finish(&station->due);
     firmware_finish(&station->firmware);
+    unanswered_finish(&station->unanswered);
 }
 
 static bool same_products(const struct products *a, const struct products *b)

@@ -1,17 +1,23 @@
 /* Owns struct unanswered: the requests whose replies may still come. */
 #include "driver/polled/unanswered.h"
 
+#include <stdlib.h>
+
 /* A stalled connection can hold replies for this long, and then deliver them all. */
 #define UNFENCED_US SECONDS(120)
 /* After a fence, replies are still checked for rivals and acknowledgements by reading back. */
 #define FENCED_US SECONDS(10)
 
+enum { MAX_RUNS = 16 };
+
 void unanswered_init(struct unanswered *unanswered, const struct device *device)
 {
-    unanswered->device = device;
-    for (size_t i = 0; i < MAX_UNANSWERED; i++) {
-        unanswered->runs[i].last_us = LONG_AGO;
-    }
+    *unanswered = (struct unanswered){.device = device};
+}
+
+void unanswered_finish(struct unanswered *unanswered)
+{
+    free(unanswered->runs);
 }
 
 static int64_t end_us(const struct unanswered_run *run)
@@ -24,33 +30,38 @@ int64_t unanswered_fades_us(const struct unanswered *unanswered, const struct un
     return run->fenced ? run->last_us + cache_overtake_us(unanswered->device->cache) : end_us(run);
 }
 
-static int find(const struct unanswered *unanswered, struct operation operation, int64_t now_us)
+static struct unanswered_run *find(const struct unanswered *unanswered, struct operation operation,
+                                   int64_t now_us)
 {
-    for (int i = 0; i < MAX_UNANSWERED; i++) {
-        const struct unanswered_run *run = &unanswered->runs[i];
+    for (size_t i = 0; i < unanswered->count; i++) {
+        struct unanswered_run *run = &unanswered->runs[i];
         if (same_operation(run->operation, operation) && now_us < end_us(run)) {
-            return i;
+            return run;
         }
     }
-    return -1;
+    return NULL;
 }
 
 const struct unanswered_run *unanswered_find(const struct unanswered *unanswered,
                                              struct operation operation, int64_t now_us)
 {
-    int index = find(unanswered, operation, now_us);
-    return index < 0 ? NULL : &unanswered->runs[index];
+    return find(unanswered, operation, now_us);
 }
 
-static struct unanswered_run *first_to_end(struct unanswered *unanswered)
+/* That of a run that has ended, or a new one, or else that of the first to end. */
+static struct unanswered_run *free_place(struct unanswered *unanswered, int64_t now_us)
 {
-    struct unanswered_run *first = &unanswered->runs[0];
-    for (size_t i = 1; i < MAX_UNANSWERED; i++) {
+    struct unanswered_run *first = unanswered->runs;
+    for (size_t i = 1; i < unanswered->count; i++) {
         if (end_us(&unanswered->runs[i]) < end_us(first)) {
             first = &unanswered->runs[i];
         }
     }
-    return first;
+    if (first && (end_us(first) <= now_us || unanswered->count == MAX_RUNS)) {
+        return first;
+    }
+    unanswered->runs = must_grow(unanswered->runs, unanswered->count, sizeof *unanswered->runs);
+    return &unanswered->runs[unanswered->count++];
 }
 
 /* The earliest request that the reply to one sent at `sent_us` can really be for. */
@@ -69,30 +80,25 @@ static struct stamp origin(const struct unanswered *unanswered, const struct una
 
 void unanswered_add(struct unanswered *unanswered, struct operation operation, int64_t sent_us)
 {
-    int index = find(unanswered, operation, sent_us);
-    if (index < 0) {
-        *first_to_end(unanswered) =
-            (struct unanswered_run){operation, false, stamp_at(sent_us), sent_us};
-        return;
-    }
-    struct unanswered_run *run = &unanswered->runs[index];
-    *run = (struct unanswered_run){operation, false, origin(unanswered, run, sent_us), sent_us};
+    struct unanswered_run *run = find(unanswered, operation, sent_us);
+    struct stamp first = run ? origin(unanswered, run, sent_us) : stamp_at(sent_us);
+    run = run ? run : free_place(unanswered, sent_us);
+    *run = (struct unanswered_run){operation, false, first, sent_us};
 }
 
 struct stamp unanswered_stamp(struct unanswered *unanswered, struct operation operation,
                               int64_t sent_us)
 {
     struct stamp stamp = stamp_at(sent_us);
-    int index = find(unanswered, operation, sent_us);
-    if (index >= 0) {
-        struct unanswered_run *run = &unanswered->runs[index];
+    struct unanswered_run *run = find(unanswered, operation, sent_us);
+    if (run) {
         stamp = origin(unanswered, run, sent_us);
         if (!run->fenced) {
             /* If this was the earlier request's reply, then this request's is still to come. */
             run->last_us = sent_us;
         }
     }
-    for (size_t i = 0; i < MAX_UNANSWERED; i++) {
+    for (size_t i = 0; i < unanswered->count; i++) {
         unanswered->runs[i].fenced |= unanswered->runs[i].last_us < stamp.ordered_us;
     }
     return stamp;
@@ -108,8 +114,8 @@ bool unanswered_is_fenced_by(const struct unanswered *unanswered, const struct u
 void unanswered_waive_fence(struct unanswered *unanswered, struct operation operation,
                             int64_t now_us)
 {
-    int index = find(unanswered, operation, now_us);
-    if (index >= 0) {
-        unanswered->runs[index].fenced = true;
+    struct unanswered_run *run = find(unanswered, operation, now_us);
+    if (run) {
+        run->fenced = true;
     }
 }
