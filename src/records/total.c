@@ -118,6 +118,20 @@ static struct booking begin(struct total *total, struct count_at reading)
     return (struct booking){true, change_by_setting(from, reading.count), from, reading.count, 0};
 }
 
+/* After writes whose outcome is open, any count may be behind a booting terminal's 0. */
+static struct booking begin_with_reading(struct total *total, struct count_at reading)
+{
+    struct count_at written = total->books.written;
+    bool may_hide_count = total->books.started && reading.count == 0 && written.known &&
+                          reading.at_us <= written.at_us + BOOTING_US;
+    struct booking booking = begin(total, reading);
+    if (may_hide_count) {
+        total->books.written = written;
+        total_forget_count(total);
+    }
+    return booking;
+}
+
 static struct booking pass_trial(struct total *total, const struct total_rules *rules)
 {
     struct count_trial *trial = &total->trial;
@@ -165,7 +179,7 @@ struct booking total_take(struct total *total, const struct total_rules *rules, 
         booking = how.usual && how.base != BASE_LEFT ? book(&total->books, rules, how, reading)
                                                      : try_out(total, rules, how, reading);
     } else {
-        booking = begin(total, reading);
+        booking = begin_with_reading(total, reading);
     }
     if (booking.made) {
         total->trial.open = false;

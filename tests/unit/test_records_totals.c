@@ -5,6 +5,7 @@
 #include "caller.h"
 #include "config_files.h"
 #include "disk.h"
+#include "records/total.h"
 #include "unit.h"
 #include "util/text.h"
 
@@ -416,6 +417,21 @@ TEST(totals_are_saved_once_in_save_every)
     end();
 }
 
+TEST(a_booting_terminals_zero_after_two_unconfirmed_writes_invents_no_production)
+{
+    const struct total_rules rules = {.size = 4, .max_rate = 1000, .write_us = SECONDS(13)};
+    struct total kept = {0};
+    total_take(&kept, &rules, 400, 0, SECONDS(1));
+    total_note_write(&kept, 700, true, SECONDS(2));
+    total_note_write(&kept, 900, true, SECONDS(3));
+    total_take(&kept, &rules, 0, 0, SECONDS(4));
+    total_take(&kept, &rules, 0, 0, SECONDS(5));
+    total_take(&kept, &rules, 900, 0, SECONDS(6));
+    assert_int_equal(kept.books.sum, 400);
+    total_take(&kept, &rules, 903, 0, SECONDS(7));
+    assert_int_equal(kept.books.sum, 403);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -436,6 +452,8 @@ int main(void)
         cmocka_unit_test(rates_and_idle_times_need_no_state_and_the_rest_says_that_it_does),
         cmocka_unit_test(a_map_can_retype_and_scale_them_and_put_batch_among_outputs),
         cmocka_unit_test(totals_are_saved_once_in_save_every),
+        cmocka_unit_test(
+            a_booting_terminals_zero_after_two_unconfirmed_writes_invents_no_production),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
