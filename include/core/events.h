@@ -19,7 +19,7 @@ void events_note(struct events *events, int record, uint32_t channel, bool pushe
 void events_note_late(struct events *events, const struct channel_value *value, int64_t asked_us,
                       int64_t now_us);
 /* The channel is being written, so its next value counts nothing. */
-void events_note_write(struct events *events, int record, uint32_t channel);
+void events_note_write(struct events *events, int record, uint32_t channel, int64_t now_us);
 /* Whether the state in `value` has been seen since `since_us`. */
 bool events_saw(const struct events *events, const struct channel_value *value, int64_t since_us);
 

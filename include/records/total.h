@@ -30,6 +30,7 @@ struct booking {
     enum count_change change; /* as it looks to someone who watches the counter */
     uint64_t from, to;
     uint64_t gain;
+    bool by_write; /* a write of ours explains the change */
 };
 
 /* Only total.c writes this. Start zeroed. */

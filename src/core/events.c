@@ -354,12 +354,13 @@ void events_note_late(struct events *events, const struct channel_value *value, 
     }
 }
 
-void events_note_write(struct events *events, int record, uint32_t channel)
+void events_note_write(struct events *events, int record, uint32_t channel, int64_t now_us)
 {
     struct event_source *counted = source_at(events, counted_record(events, record), channel);
     if (counted) {
         counted->memory.own_count = (struct count_at){0};
         counted->memory.count_before_zero = 0;
+        remember(events, counted, now_us);
     }
 }
 

@@ -175,10 +175,10 @@ static void take_reading(struct production *production, struct counter_tracker *
                                  ? account_take_count(production->account, tracker->counter, &rules,
                                                       count, pace, at_us, now_us)
                                  : rate_only_take(&tracker->rate_only, &rules, count, pace, at_us);
-    /* A terminal that comes back with one count that no counting explains may be another. */
-    enum count_change change =
-        (is_on_trial(tracker) ? tracker->counter->total.trial.first : booking).change;
-    if (tracker->is_behind && (change == COUNT_FELL || change == COUNT_JUMPED)) {
+    /* A terminal that comes back with one count that nothing explains may be another. */
+    struct booking first = is_on_trial(tracker) ? tracker->counter->total.trial.first : booking;
+    if (tracker->is_behind && !first.by_write &&
+        (first.change == COUNT_FELL || first.change == COUNT_JUMPED)) {
         suspect_those_behind(production);
     }
     note_booking(production, tracker, booking, at_us);

@@ -383,7 +383,7 @@ void samples_note_write(struct samples *samples, const struct channel_value *val
         counter->twins = (struct twins){0};
     }
     cache_note_write(samples->device->cache, value, first_try_us, now_us);
-    events_note_write(samples->device->events, value->record, value->channel);
+    events_note_write(samples->device->events, value->record, value->channel, now_us);
 }
 
 void samples_take_acknowledgement(struct samples *samples, int record, uint32_t channel)

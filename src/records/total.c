@@ -35,8 +35,10 @@ static struct explanation explain_from(const struct books *books, const struct t
                                             counter_most(rules->max_rate, duration_us));
     bool usual = step_is_counting(step) &&
                  counter_gain_is_usual((double)step.gain, books->pace, duration_us);
-    /* A narrow counter that was reset would pass for one that has wrapped in a rush. */
-    if (step.change == COUNT_WRAPPED && !usual && rules->size < sizeof(uint32_t)) {
+    /* A booting terminal, or a narrow counter that was reset, would pass for a wrap in a rush. */
+    if (step.change == COUNT_WRAPPED && !usual && reading.count == 0) {
+        step = (struct count_step){COUNT_RESET, 0};
+    } else if (step.change == COUNT_WRAPPED && !usual && rules->size < sizeof(uint32_t)) {
         step = (struct count_step){COUNT_FELL, 0};
     }
     return (struct explanation){base, step, usual, apart(from.count, reading.count)};
@@ -89,7 +91,8 @@ static struct booking book(struct books *books, const struct total_rules *rules,
                            struct explanation how, struct count_at reading)
 {
     uint64_t from = books->booked.count;
-    struct booking booking = {true, how.step.change, from, reading.count, how.step.gain};
+    bool by_write = how.base == BASE_WRITTEN && step_is_counting(how.step);
+    struct booking booking = {true, how.step.change, from, reading.count, how.step.gain, by_write};
     if (how.base == BASE_WRITTEN) {
         booking.change = change_by_setting(from, books->written.count);
         books->written.known = false;
@@ -115,7 +118,8 @@ static struct booking begin(struct total *total, struct count_at reading)
     uint64_t from = books->started ? books->booked.count : reading.count;
     *books = (struct books){
         .started = true, .sum = books->started ? books->sum : reading.count, .booked = reading};
-    return (struct booking){true, change_by_setting(from, reading.count), from, reading.count, 0};
+    return (struct booking){true, change_by_setting(from, reading.count), from, reading.count, 0,
+                            false};
 }
 
 /* After writes whose outcome is open, any count may be behind a booting terminal's 0. */

@@ -304,7 +304,7 @@ TEST(unseen_cards_count_once_although_their_count_is_written)
     struct channel_value count = {map_find_record(map, "card_count"), 0, {0, 0, 0, 8}, false};
     cache_store(device->cache, &count, stamp_at(world->now_us), world->now_us);
     events_note(device->events, count.record, 0, false, world->now_us);
-    events_note_write(device->events, count.record, 0);
+    events_note_write(device->events, count.record, 0, world->now_us);
     for (int i = 0; i < 2; i++) {
         cache_store(device->cache, &(struct channel_value){.record = card}, stamp_at(world->now_us),
                     world->now_us);

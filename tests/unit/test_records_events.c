@@ -8,6 +8,7 @@
 #include "util/text.h"
 
 enum { QUEUE = 9000, QUEUE_WORDS = 26, NEWEST = 9022, DONE = 9024, LAST_CARD = 112, CARDS = 120 };
+enum { CARD_COUNT = 108 };
 
 static const struct client scada = {"192.0.2.10:50000", "192.0.2.10", "scada"};
 static const struct client plc = {"192.0.2.11:50000", "192.0.2.11", "plc"};
@@ -469,6 +470,25 @@ TEST(a_card_seen_while_a_booting_terminal_shows_no_count_is_not_also_missed)
     end();
 }
 
+TEST(a_reload_during_a_write_of_the_card_count_invents_no_missed_cards)
+{
+    begin("gwj100a");
+    swipe(11, SECONDS(1));
+    uint16_t count = (uint16_t)(world_get(world, 1, "card_count", 1, 0) + 5);
+    size_t since = world->sent_count;
+    struct pending write;
+    start_call(world, &write, NULL,
+               writing(1, TABLE_HOLDING, CARD_COUNT, 2, (uint16_t[]){0, count}));
+    while (world_count(world, since, 1, 'd', 0) == 0) {
+        assert_true(world_step(world, write.job.deadline_us));
+    }
+    disk_reload(disk);
+    assert_int_equal(finish_call(world, &write), RESULT_OK);
+    world_run(world, SECONDS(3));
+    assert_string_equal(drain(&scada), "card 1 11");
+    end();
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -491,6 +511,7 @@ int main(void)
         cmocka_unit_test(the_journal_is_read_in_pages_from_either_end_with_filters),
         cmocka_unit_test(a_restart_while_a_booting_terminal_shows_no_count_invents_no_missed_cards),
         cmocka_unit_test(a_card_seen_while_a_booting_terminal_shows_no_count_is_not_also_missed),
+        cmocka_unit_test(a_reload_during_a_write_of_the_card_count_invents_no_missed_cards),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -432,6 +432,36 @@ TEST(a_booting_terminals_zero_after_two_unconfirmed_writes_invents_no_production
     assert_int_equal(kept.books.sum, 403);
 }
 
+TEST(a_booting_terminals_zero_is_no_rush_through_the_wrap)
+{
+    begin("wg200b", UINT32_MAX - 87);
+    uint32_t before = total();
+    count_to(0, SECONDS(2));
+    assert_int_equal(total(), before);
+    count_to(UINT32_MAX - 85, SECONDS(2));
+    assert_int_equal(total(), before + 2);
+    end();
+}
+
+TEST(an_unconfirmed_write_before_an_outage_costs_the_other_counters_nothing)
+{
+    begin("wg200b", 1000);
+    world_script(world, LOSE_REPLY, 1, 'q');
+    struct pending write;
+    start_call(world, &write, NULL, writing(1, TABLE_HOLDING, 2, 2, (uint16_t[]){0, 7000}));
+    while (world->next[LOSE_REPLY].count > 0) {
+        assert_true(world_step(world, write.job.deadline_us));
+    }
+    world->terminals[1].muted = true;
+    assert_int_equal(finish_call(world, &write), RESULT_NO_REPLY);
+    count_to(1500, SECONDS(3));
+    world->terminals[1].muted = false;
+    world_run(world, SECONDS(10));
+    assert_int_equal(read_u32(world, 1, 2), 7000);
+    assert_int_equal(total(), 1500);
+    end();
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -454,6 +484,8 @@ int main(void)
         cmocka_unit_test(totals_are_saved_once_in_save_every),
         cmocka_unit_test(
             a_booting_terminals_zero_after_two_unconfirmed_writes_invents_no_production),
+        cmocka_unit_test(a_booting_terminals_zero_is_no_rush_through_the_wrap),
+        cmocka_unit_test(an_unconfirmed_write_before_an_outage_costs_the_other_counters_nothing),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
