@@ -122,16 +122,19 @@ static struct booking begin(struct total *total, struct count_at reading)
                             false};
 }
 
-/* After writes whose outcome is open, any count may be behind a booting terminal's 0. */
+/* It is open where the counter stands, so any count may be behind a booting terminal's 0. */
+static void lose_track(struct total *total, int64_t at_us)
+{
+    total_forget_count(total);
+    total->books.left = (struct count_at){true, 0, at_us};
+}
+
 static struct booking begin_with_reading(struct total *total, struct count_at reading)
 {
-    struct count_at written = total->books.written;
-    bool may_hide_count = total->books.started && reading.count == 0 && written.known &&
-                          reading.at_us <= written.at_us + BOOTING_US;
+    struct count_at lost = total->books.left;
     struct booking booking = begin(total, reading);
-    if (may_hide_count) {
-        total->books.written = written;
-        total_forget_count(total);
+    if (reading.count == 0 && lost.known && reading.at_us <= lost.at_us + BOOTING_US) {
+        lose_track(total, lost.at_us);
     }
     return booking;
 }
@@ -162,12 +165,13 @@ static struct booking try_out(struct total *total, const struct total_rules *rul
                                                      : pass_trial(total, rules);
         }
     }
+    bool was_set = trial->first.change == COUNT_FELL || trial->first.change == COUNT_JUMPED;
+    if (trial->open && (trial->restarts == MAX_RESTARTS || (was_set && reading.count == 0))) {
+        lose_track(total, reading.at_us);
+        return begin_with_reading(total, reading);
+    }
     *trial = (struct count_trial){
         .open = true, .restarts = trial->open ? trial->restarts + 1 : 0, .books = total->books};
-    if (trial->restarts > MAX_RESTARTS) {
-        total_forget_count(total);
-        return begin(total, reading);
-    }
     trial->first = book(&trial->books, rules, how, reading);
     return rules->readings > 0 ? (struct booking){0} : pass_trial(total, rules);
 }
@@ -200,7 +204,7 @@ void total_doubt(struct total *total)
 
 void total_forget_count(struct total *total)
 {
-    total->books.booked.known = false;
+    total->books.booked.known = total->books.left.known = false;
     total->trial.open = false;
 }
 
@@ -209,8 +213,8 @@ void total_note_write(struct total *total, uint64_t count, bool sent, int64_t no
     /* After two writes with no booking between them, a reading may follow from either, or none. */
     struct count_at before = total->books.written;
     if (sent && before.known && !total->write_is_unsent && before.count != count &&
-        before.at_us > total->books.booked.at_us) {
-        total_forget_count(total);
+        before.at_us > total->books.booked.at_us && total->books.started) {
+        lose_track(total, now_us);
     }
     /* One that has gone out matters more than one that may never. */
     if (sent || !total->books.written.known || total->write_is_unsent) {

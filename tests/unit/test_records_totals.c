@@ -462,6 +462,20 @@ TEST(an_unconfirmed_write_before_an_outage_costs_the_other_counters_nothing)
     end();
 }
 
+TEST(a_booting_terminals_zero_during_the_trial_of_a_preset_invents_no_production)
+{
+    const struct total_rules rules = {.size = 4, .max_rate = 1000, .readings = 8};
+    static const uint64_t counts[] = {2000, 900, 900, 0, 0};
+    struct total kept = {0};
+    int64_t at_us = 0;
+    for (size_t i = 0; i < COUNT_OF(counts) + 12; i++) {
+        at_us += SECONDS(1);
+        total_take(&kept, &rules, i < COUNT_OF(counts) ? counts[i] : 900, 0, at_us);
+    }
+    total_take(&kept, &rules, 903, 0, at_us + SECONDS(1));
+    assert_int_equal(kept.books.sum, 2003);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -486,6 +500,8 @@ int main(void)
             a_booting_terminals_zero_after_two_unconfirmed_writes_invents_no_production),
         cmocka_unit_test(a_booting_terminals_zero_is_no_rush_through_the_wrap),
         cmocka_unit_test(an_unconfirmed_write_before_an_outage_costs_the_other_counters_nothing),
+        cmocka_unit_test(
+            a_booting_terminals_zero_during_the_trial_of_a_preset_invents_no_production),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
