@@ -36,14 +36,14 @@ MUTANTS = {
         "what was reported within max_age is served", 2),
     "any acknowledgement will do": Mutant(
         "driver/polled/outcome.c", "receiver->query.doubtful ? ACK_DOUBTFUL : ACK_SURE", "ACK_SURE",
-        "every acknowledged write happened", 81),
+        "every acknowledged write happened", 120),
     "counting on passes for a counter write": Mutant(
         "core/counter_filter.c", "went_on && too_far ? OUTCOME_MISSED : OUTCOME_UNSURE",
         "went_on && too_far ? OUTCOME_MISSED : OUTCOME_TOOK",
-        "every acknowledged write happened", 0),
+        "every acknowledged write happened", 3),
     "a terminal is trusted to remember what it cannot show": Mutant(
         "core/write.c", "write->device->health->missed_us < cell->written_us", "true",
-        "every acknowledged write happened", 3),
+        "every acknowledged write happened", 6),
     "a scan's repeats are skipped whatever the output holds": Mutant(
         "core/write.c", "repeats_are_changed(repeats, write->job, record, channel, now_us)) {",
         "repeats_are_changed(repeats, write->job, record, channel, now_us)) { return STEP_NOTHING;",
@@ -76,7 +76,7 @@ MUTANTS = {
     "a reload forgets a pending off": Mutant(
         "core/watchdog.c", "    watchdog->off = off;",
         "    watchdog->off = off; give_up(watchdog, UINT32_MAX);",
-        "an off stays pending", 2),
+        "an off stays pending", 1),
     "off is not published to a silent gateway": Mutant(
         "core/health.c", " || bus->driver->relayed", "",
         "an off reaches its output", 9),
@@ -90,16 +90,17 @@ MUTANTS = {
     "reads do not feed a watchdog that names their client": Mutant(
         "engine/engine.c", "    engine_note_request(engine, job->client, now_us);", "",
         "the watchdog writes only in answer to a trip", 0),
+    # Only about one run in a thousand shows this one. To find another, widen OTHER_RUNS once.
     "a write builds on a reply that may be overtaken": Mutant(
         "core/write.c", "if (cell->stamp.earliest_us < since_us) {", "if (false) {",
-        "no write builds on an old base", 10),
+        "no write builds on an old base", 715),
 
     "repeats are skipped after one write": Mutant(
         "core/repeats.c", "WRITES_TO_SEND = 3", "WRITES_TO_SEND = 1",
         "every acknowledged write happened", 1),
     "repeats are skipped on a reading of any age": Mutant(
         "core/repeats.c", " && at_us >= now_us - device->settings.max_age_us", "",
-        "every acknowledged write happened", 63),
+        "every acknowledged write happened", 4),
     "a counter's repeats are skipped": Mutant(
         "core/repeats.c", "record->kind == KIND_OUTPUT",
         "(record->kind == KIND_OUTPUT || record->kind == KIND_COUNTER)",
@@ -122,7 +123,7 @@ MUTANTS = {
 
     "the count after a booting terminal's 0 is production": Mutant(
         "records/total.c", "if (books->left.known && reading.count != 0) {", "if (false) {",
-        "no total exceeds the truth", 21),
+        "no total exceeds the truth", 37),
     "an unacknowledged write is production": Mutant(
         "records/total.c", "if (books->written.known && !total->write_is_unsent) {", "if (false) {",
         "no total exceeds the truth", 13),
