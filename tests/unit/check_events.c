@@ -133,6 +133,22 @@ static void audit_count(const struct event_check *check, unsigned unit, struct t
     }
 }
 
+/* If the only count that the bridge knows is a booting terminal's 0, the true one looks like cards.
+ */
+static void note_hidden_count(const struct event_check *check, unsigned unit,
+                              struct true_events *truth, const struct device *device)
+{
+    int index = record_of(check, unit, truth)->counted_by;
+    const struct field *field = record_at(device, index)->fields;
+    const struct cell *count = cache_cell(device->cache, index, 0);
+    if (cell_is_valid(count) && !truth->has_count) {
+        truth->has_count = true;
+        truth->hidden = field_get(field, count->data) == 0
+                            ? field_get(field, record_at(device, index)->example)
+                            : 0;
+    }
+}
+
 static void audit_reader(const struct event_check *check, unsigned unit, struct true_events *truth,
                          const struct device *device)
 {
@@ -156,6 +172,7 @@ static void audit_reader(const struct event_check *check, unsigned unit, struct 
     }
     if (record->counted_by != NO_RECORD) {
         audit_count(check, unit, truth, device, is_new);
+        note_hidden_count(check, unit, truth, device);
     }
 }
 
@@ -246,7 +263,7 @@ static void check_event(struct event_check *check, const struct event_row *event
         }
         truth->journaled +=
             event->kind == EVENT_MISSED ? event->value : event->kind != EVENT_CALL_CLEARED;
-        if (truth->journaled > truth->happened) {
+        if (truth->journaled > truth->happened + truth->hidden) {
             breach(check, unit, "no event is invented", truth->name);
         }
     }

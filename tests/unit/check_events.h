@@ -19,6 +19,8 @@ struct true_events {
     uint64_t journaled;  /* with those that it gave as missed */
     uint64_t last_saved; /* a card's place in the list, from 1 */
     bool call_stands, has_call;
+    bool has_count;
+    uint64_t hidden; /* the terminal's count at the start, if the bridge first read it as 0 */
 
     uint64_t first_owed; /* before it, a card may have been the bridge's first reading; 0: all */
     uint64_t newest_counted; /* a late reply can bring a card that the cache never holds */
