@@ -27,6 +27,8 @@ void production_note_write(struct production *production, const struct channel_v
                            bool sent, int64_t now_us);
 void production_note_written(struct production *production, int record, uint32_t channel,
                              int64_t now_us);
+/* The device's write has ended, so what has not gone out never will. */
+void production_drop_unsent_writes(struct production *production);
 
 /* Whether this record has totals that are kept. */
 bool production_keeps(const struct production *production, int record);

@@ -66,6 +66,7 @@ struct booking account_take_written(struct account *account, struct kept_counter
 void account_doubt_count(struct kept_counter *counter);
 void account_note_write(struct account *account, struct kept_counter *counter, uint64_t count,
                         bool sent, int64_t now_us);
+void account_drop_unsent_write(struct kept_counter *counter);
 /* Closes the batch, unless it has this number. */
 void account_set_batch(struct account *account, uint64_t batch, int64_t now_us);
 

@@ -63,6 +63,8 @@ void total_forget_count(struct total *total);
 
 /* A write is about to go out, or has. From then on a reading may follow from either count. */
 void total_note_write(struct total *total, uint64_t count, bool sent, int64_t now_us);
+/* It will not go out after all. Once saved, it would pass for one that has. */
+void total_drop_unsent_write(struct total *total);
 /* The terminal has acknowledged a write. */
 struct booking total_take_written(struct total *total, uint64_t count, int64_t at_us);
 

@@ -62,6 +62,7 @@ void health_run(struct device_health *health, int64_t now_us)
     if (now_us >= health_deadline_us(health)) {
         health->shared_until_us = 0;
         if (health->state == HEALTH_ONLINE) {
+            health->since_us = now_us;
             device_log(health->device, &health->log, now_us, LOG_LEVEL_INFO,
                        "online, only one terminal answers now");
         }

@@ -216,6 +216,15 @@ void production_note_write(struct production *production, const struct channel_v
     }
 }
 
+void production_drop_unsent_writes(struct production *production)
+{
+    for (size_t i = 0; i < production->count; i++) {
+        if (production->trackers[i].counter) {
+            account_drop_unsent_write(production->trackers[i].counter);
+        }
+    }
+}
+
 void production_note_written(struct production *production, int record, uint32_t channel,
                              int64_t now_us)
 {

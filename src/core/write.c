@@ -86,6 +86,7 @@ void write_end(struct write *write)
     if (write->in_flight) {
         recall(write);
     }
+    production_drop_unsent_writes(write->device->production);
     write->writer = WRITER_NONE;
     write->job = NULL;
     write->in_flight = false;
@@ -93,6 +94,7 @@ void write_end(struct write *write)
 
 void write_abandon(struct write *write)
 {
+    production_drop_unsent_writes(write->device->production);
     write->writer = write->in_flight ? WRITER_GONE : WRITER_NONE;
     write->job = NULL;
 }

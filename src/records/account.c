@@ -222,6 +222,12 @@ struct booking account_take_written(struct account *account, struct kept_counter
     return booking;
 }
 
+void account_drop_unsent_write(struct kept_counter *counter)
+{
+    counter->changed |= counter->total.write_is_unsent;
+    total_drop_unsent_write(&counter->total);
+}
+
 void account_doubt_count(struct kept_counter *counter)
 {
     total_doubt(&counter->total);

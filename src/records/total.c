@@ -223,6 +223,14 @@ void total_note_write(struct total *total, uint64_t count, bool sent, int64_t no
     }
 }
 
+void total_drop_unsent_write(struct total *total)
+{
+    if (total->write_is_unsent) {
+        total->books.written.known = total->trial.books.written.known = false;
+        total->write_is_unsent = false;
+    }
+}
+
 struct booking total_take_written(struct total *total, uint64_t count, int64_t at_us)
 {
     double pace = total->books.pace;

@@ -72,7 +72,8 @@ void totals_note_upset(struct total_check *check, unsigned unit, int record, uns
             truth->disturbed_us = max64(world->now_us, world->terminals[unit].booted_at_us);
             /* Near the wrap, a 0 looks like counting on. */
             bool may_wrap = truth->kept && truth->kept->total.books.booked.count > INT32_MAX;
-            truth->has_ceiling &= upset == UPSET_PLAIN && !may_wrap;
+            bool is_forgotten = upset == UPSET_WRITTEN && truth->is_recovering && !truth->kept;
+            truth->has_ceiling &= upset != UPSET_MISLEADING && !is_forgotten && !may_wrap;
             allow_going_back(check, unit);
         }
     }

@@ -36,6 +36,7 @@ struct total_check {
 /* What has happened to a count, other than counting. */
 enum count_upset {
     UPSET_PLAIN,      /* no reading after it can pass for pulses */
+    UPSET_WRITTEN,    /* plain, unless the bridge was killed with this write on the wire */
     UPSET_MISLEADING, /* nobody could tell it from counting, or from a reset and counting */
 };
 

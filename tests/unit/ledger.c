@@ -86,7 +86,7 @@ static void on_done(void *context, const struct delivery *delivery)
         history_note_channel(ledger->evidence.history, delivery->unit, value->record,
                              value->channel);
         totals_note_upset(&ledger->totals, delivery->unit, value->record, value->channel,
-                          UPSET_PLAIN);
+                          UPSET_WRITTEN);
     }
     if (!evidence_is_mqtt(&ledger->evidence)) {
         note_taken(ledger, delivery);

@@ -316,6 +316,36 @@ TEST(a_reset_during_an_outage_does_not_add_to_earlier_power_cuts)
     world_destroy(world);
 }
 
+TEST(the_watchdog_switches_nothing_on_late_when_a_twin_goes)
+{
+    unsigned in_time = 0;
+    for (int64_t timeout_us = SECONDS(10); timeout_us < SECONDS(16); timeout_us += MS(100)) {
+        struct world *world = lone_world(true);
+        struct device_settings settings = world_settings(world, 1);
+        settings.watchdog = (struct watchdog_settings){
+            .timeout_us = timeout_us,
+            .record = map_find_record(settings.layout.map, "output"),
+            .channels = 1,
+            .states = {1},
+        };
+        world_tune(world, &settings);
+        int64_t trip_us = world->now_us + timeout_us;
+        for (unsigned report = 0; report < 8; report++) {
+            world_set(world, 1, "counter", 1, 0, pairs[0].counts[report % 2]);
+            world_report(world, 1);
+            world_run(world, MS(500));
+        }
+        assert_int_equal(times_logged(world, warning), 1);
+        world_run(world, trip_us + MS(2100) - world->now_us);
+        uint64_t output = world_get(world, 1, "output", 1, 0);
+        world_run(world, SECONDS(10));
+        assert_int_equal(world_get(world, 1, "output", 1, 0), output);
+        in_time += output == 1;
+        world_destroy(world);
+    }
+    assert_in_range(in_time, 1, 59);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -333,6 +363,7 @@ int main(void)
         cmocka_unit_test(a_client_may_set_a_counter_to_and_fro),
         cmocka_unit_test(a_bad_line_is_not_taken_for_twins),
         cmocka_unit_test(a_reset_during_an_outage_does_not_add_to_earlier_power_cuts),
+        cmocka_unit_test(the_watchdog_switches_nothing_on_late_when_a_twin_goes),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

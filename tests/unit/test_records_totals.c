@@ -476,6 +476,24 @@ TEST(a_booting_terminals_zero_during_the_trial_of_a_preset_invents_no_production
     assert_int_equal(kept.books.sum, 2003);
 }
 
+TEST(a_write_that_never_went_out_costs_no_pulses_after_a_restart)
+{
+    begin("wg200b", 1000);
+    struct pending write;
+    start_call(world, &write, NULL, writing(1, TABLE_HOLDING, 0, 2, (uint16_t[]){0, 1100}));
+    world->terminals[1].muted = true;
+    world_run(world, MS(100));
+    engine_cancel(&write.job);
+    world->terminals[1].muted = false;
+    disk_end(disk, STORE_STOP);
+    count_to(1105, SECONDS(2));
+    disk_start(disk);
+    world_run(world, SECONDS(3));
+    assert_int_equal(world_count(world, 0, 1, 'q', 0), 0);
+    assert_int_equal(total(), 1105);
+    end();
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -502,6 +520,7 @@ int main(void)
         cmocka_unit_test(an_unconfirmed_write_before_an_outage_costs_the_other_counters_nothing),
         cmocka_unit_test(
             a_booting_terminals_zero_during_the_trial_of_a_preset_invents_no_production),
+        cmocka_unit_test(a_write_that_never_went_out_costs_no_pulses_after_a_restart),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
