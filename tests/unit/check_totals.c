@@ -43,6 +43,14 @@ void totals_start(struct total_check *check, const struct evidence *evidence)
 
 /* --- The truth --- */
 
+static uint64_t count_of(const struct total_check *check, unsigned unit,
+                         const struct true_count *truth)
+{
+    const struct terminal *terminal = &check->evidence->world->terminals[unit];
+    const struct field *field = &terminal->map->records[truth->record].fields[truth->field];
+    return field_get(field, terminal->records[truth->record].channels[truth->channel]);
+}
+
 void totals_note_pulses(struct total_check *check, unsigned unit, const struct channel_value *value,
                         size_t field, uint64_t pulses)
 {
@@ -71,7 +79,9 @@ void totals_note_upset(struct total_check *check, unsigned unit, int record, uns
             const struct world *world = check->evidence->world;
             truth->disturbed_us = max64(world->now_us, world->terminals[unit].booted_at_us);
             /* Near the wrap, a 0 looks like counting on. */
-            bool may_wrap = truth->kept && truth->kept->total.books.booked.count > INT32_MAX;
+            uint64_t count =
+                truth->kept ? truth->kept->total.books.booked.count : count_of(check, unit, truth);
+            bool may_wrap = count > INT32_MAX;
             bool is_forgotten = upset == UPSET_WRITTEN && truth->is_recovering && !truth->kept;
             truth->has_ceiling &= upset != UPSET_MISLEADING && !is_forgotten && !may_wrap;
             allow_going_back(check, unit);
@@ -135,14 +145,6 @@ static const struct books *books_of(const struct total_check *check, unsigned un
         truth->kept = kept;
     }
     return truth->kept ? &truth->kept->total.books : NULL;
-}
-
-static uint64_t count_of(const struct total_check *check, unsigned unit,
-                         const struct true_count *truth)
-{
-    const struct terminal *terminal = &check->evidence->world->terminals[unit];
-    const struct field *field = &terminal->map->records[truth->record].fields[truth->field];
-    return field_get(field, terminal->records[truth->record].channels[truth->channel]);
 }
 
 static bool is_level(const struct total_check *check, unsigned unit, const struct true_count *truth,
