@@ -28,6 +28,7 @@ struct watchdog {
     uint32_t pending; /* those still to be set */
     uint32_t trying;  /* those of the present write */
     uint32_t tried;   /* those tried in this round, and still pending */
+    uint32_t overdue; /* the offs that an earlier trip's round did not get to */
     uint8_t states[RECORD_MAX_CHANNELS]; /* of its settings, to tell what a reload changes */
     struct log_limit log;
 };
@@ -130,6 +131,9 @@ static void trip(struct watchdog *watchdog, int64_t now_us)
     const struct watchdog_settings *settings = &watchdog->device->settings.watchdog;
     watchdog->tripped = true;
     watchdog->tripped_us = watchdog->retry_us = now_us;
+    /* Each output gets its turn, however often new trips begin the round again. */
+    uint32_t unserved = watchdog->pending & watchdog->off & ~watchdog->tried;
+    watchdog->overdue = watchdog->overdue & unserved ? watchdog->overdue & unserved : unserved;
     watchdog->pending = settings->channels;
     watchdog->tried = 0;
     device_log(watchdog->device, &watchdog->log, now_us, LOG_LEVEL_WARNING,
@@ -209,8 +213,10 @@ static void start_try(struct watchdog *watchdog, int64_t now_us)
     }
     /* Frames go one output at a time, off first, so that one that fails holds up no other. */
     if (!device->bus->driver->relayed) {
-        due = channel_bit(first_channel(due & watchdog->off ? due & watchdog->off : due));
+        due = due & watchdog->off ? due & watchdog->off : due;
+        due = channel_bit(first_channel(due & watchdog->overdue ? due & watchdog->overdue : due));
     }
+    watchdog->overdue &= ~due;
     watchdog->trying = due;
     int64_t from_us = due & ~watchdog->off ? watchdog->tripped_us : now_us;
     write_begin_watchdog(device->write, due, from_us + TRY_US, now_us);

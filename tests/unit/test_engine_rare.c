@@ -6,6 +6,7 @@
 #include "core/twins.h"
 #include "records/total.h"
 #include "unit.h"
+#include "util/text.h"
 
 static void watch_outputs(struct world *world, unsigned unit, uint32_t channels)
 {
@@ -365,6 +366,25 @@ TEST(a_refusal_also_tells_how_long_the_broker_takes)
     world_destroy(world);
 }
 
+TEST(a_watchdog_that_trips_again_and_again_gets_to_its_last_output)
+{
+    struct world *world = SETTLED_WORLD("wg200b");
+    world->terminals[1].switches.turnaround_us = MS(150);
+    world->terminals[1].switches.all = ALL_NONE;
+    watch_outputs(world, 1, 0x3F);
+    struct device_settings settings = world_settings(world, 1);
+    settings.watchdog.timeout_us = MS(500);
+    text_copy(settings.watchdog.client, sizeof settings.watchdog.client, "192.0.2.10");
+    world_tune(world, &settings);
+    world_set(world, 1, "output", 6, 0, 1);
+    for (int feed = 0; feed < 20; feed++) {
+        read_u16(world, 1, 1000);
+        world_run(world, MS(550));
+    }
+    assert_int_equal(world_get(world, 1, "output", 6, 0), 0);
+    world_destroy(world);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -391,6 +411,7 @@ int main(void)
         cmocka_unit_test(a_booting_terminals_0_does_not_prove_that_a_lost_reset_took),
         cmocka_unit_test(a_counter_that_has_once_shown_the_written_count_is_not_written_again),
         cmocka_unit_test(a_refusal_also_tells_how_long_the_broker_takes),
+        cmocka_unit_test(a_watchdog_that_trips_again_and_again_gets_to_its_last_output),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
