@@ -40,7 +40,7 @@ MUTANTS = {
     "counting on passes for a counter write": Mutant(
         "core/counter_filter.c", "went_on && too_far ? OUTCOME_MISSED : OUTCOME_UNSURE",
         "went_on && too_far ? OUTCOME_MISSED : OUTCOME_TOOK",
-        "every acknowledged write happened", 3),
+        "every acknowledged write happened", 4),
     "a terminal is trusted to remember what it cannot show": Mutant(
         "core/write.c", "write->device->health->missed_us < cell->written_us", "true",
         "every acknowledged write happened", 6),
