@@ -112,26 +112,30 @@ void samples_note_rival(struct samples *samples, int64_t now_us)
     heed(samples, twins_add_sign(&samples->rivals, 1, twin_patience_us(samples), now_us), now_us);
 }
 
+static enum twin_verdict judge_twins(const struct samples *samples, struct counter *counter,
+                                     double count, int64_t now_us)
+{
+    const struct device_health *health = samples->device->health;
+    bool is_refused = health->shared_until_us != 0;
+    /* A terminal that has been away may have lost power or been reset, so signs start anew. */
+    if (counter->twins.present.at_us < health->since_us && !is_refused) {
+        counter->twins = (struct twins){0};
+    }
+    bool rose = count > counter->twins.present.count;
+    enum twin_verdict verdict = twins_note(&counter->twins, count, counter->filter.fields[0].rate,
+                                           3 * twin_patience_us(samples), now_us);
+    /* One terminal that has fallen once may well rise by a burst to where it was. */
+    return verdict == TWINS_LIKELY && rose && !is_refused ? TWINS_POSSIBLE : verdict;
+}
+
 /* True while no value can be told to be this device's. */
 static bool address_is_shared(const struct samples *samples, const struct channel_value *value,
                               int64_t now_us)
 {
-    const struct device_health *health = samples->device->health;
     struct counter *counter = counter_of(samples, value);
     if (counter) {
         double count = field_real(record_at(samples->device, value->record)->fields, value->data);
-        /* A terminal that has been away may have lost power or been reset, so signs start anew. */
-        if (counter->twins.present.at_us < health->since_us && !health->shared_until_us) {
-            counter->twins = (struct twins){0};
-        }
-        bool rose = count > counter->twins.present.count;
-        enum twin_verdict verdict =
-            twins_note(&counter->twins, count, counter->filter.fields[0].rate,
-                       3 * twin_patience_us(samples), now_us);
-        /* One terminal that has fallen once may well rise by a burst to where it was. */
-        if (verdict == TWINS_LIKELY && rose && !health->shared_until_us) {
-            verdict = TWINS_POSSIBLE;
-        }
+        enum twin_verdict verdict = judge_twins(samples, counter, count, now_us);
         if (verdict != TWINS_UNLIKELY) {
             counter->twin_readings = verdict == TWINS_POSSIBLE ? TWIN_READINGS : 0;
         } else if (counter->twin_readings > 0 && --counter->twin_readings == 0) {
@@ -140,7 +144,7 @@ static bool address_is_shared(const struct samples *samples, const struct channe
         }
         heed(samples, verdict, now_us);
     }
-    return health->shared_until_us != 0;
+    return samples->device->health->shared_until_us != 0;
 }
 
 /* Accepting a value */

@@ -126,6 +126,12 @@ void watchdog_hand_over(struct watchdog *watchdog, const struct job *job, int64_
 
 /* Setting the outputs */
 
+/* Those of `channels` that are `preferred`, or all of them if none is. */
+static uint32_t prefer(uint32_t channels, uint32_t preferred)
+{
+    return channels & preferred ? channels & preferred : channels;
+}
+
 static void trip(struct watchdog *watchdog, int64_t now_us)
 {
     const struct watchdog_settings *settings = &watchdog->device->settings.watchdog;
@@ -133,7 +139,7 @@ static void trip(struct watchdog *watchdog, int64_t now_us)
     watchdog->tripped_us = watchdog->retry_us = now_us;
     /* Each output gets its turn, however often new trips begin the round again. */
     uint32_t unserved = watchdog->pending & watchdog->off & ~watchdog->tried;
-    watchdog->overdue = watchdog->overdue & unserved ? watchdog->overdue & unserved : unserved;
+    watchdog->overdue = prefer(unserved, watchdog->overdue);
     watchdog->pending = settings->channels;
     watchdog->tried = 0;
     device_log(watchdog->device, &watchdog->log, now_us, LOG_LEVEL_WARNING,
@@ -213,8 +219,7 @@ static void start_try(struct watchdog *watchdog, int64_t now_us)
     }
     /* Frames go one output at a time, off first, so that one that fails holds up no other. */
     if (!device->bus->driver->relayed) {
-        due = due & watchdog->off ? due & watchdog->off : due;
-        due = channel_bit(first_channel(due & watchdog->overdue ? due & watchdog->overdue : due));
+        due = channel_bit(first_channel(prefer(prefer(due, watchdog->off), watchdog->overdue)));
     }
     watchdog->overdue &= ~due;
     watchdog->trying = due;
