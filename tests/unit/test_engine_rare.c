@@ -104,6 +104,16 @@ TEST(a_counter_write_with_a_doubtful_acknowledgement_is_not_sent_again)
     world_destroy(world);
 }
 
+/* For a broker that is 300 ms away, and has had one publication. */
+static void assert_hasty_write_is_not_published(struct world *world)
+{
+    struct pending write;
+    start_call(world, &write, NULL, writing(1, TABLE_COIL, 1, 1, &(uint16_t){1}));
+    write.job.deadline_us = world->now_us + MS(200);
+    assert_int_equal(finish_call(world, &write), RESULT_BUSY);
+    assert_int_equal(world->publications, 1);
+}
+
 TEST(a_write_with_less_time_than_the_broker_has_ever_needed_is_refused)
 {
     struct world *world = world_create_mqtt(1);
@@ -112,12 +122,7 @@ TEST(a_write_with_less_time_than_the_broker_has_ever_needed_is_refused)
     world_run(world, SECONDS(1));
     assert_int_equal(write_coil(world, 1, 0, true), RESULT_OK);
     world_run(world, SECONDS(60));
-
-    struct pending write;
-    start_call(world, &write, NULL, writing(1, TABLE_COIL, 1, 1, &(uint16_t){1}));
-    write.job.deadline_us = world->now_us + MS(200);
-    assert_int_equal(finish_call(world, &write), RESULT_BUSY);
-    assert_int_equal(world->publications, 1);
+    assert_hasty_write_is_not_published(world);
     world_destroy(world);
 }
 
@@ -357,12 +362,7 @@ TEST(a_refusal_also_tells_how_long_the_broker_takes)
     world->broker.refuses = true;
     world_run(world, SECONDS(1));
     assert_int_equal(write_coil(world, 1, 0, true), RESULT_NO_REPLY);
-
-    struct pending write;
-    start_call(world, &write, NULL, writing(1, TABLE_COIL, 1, 1, &(uint16_t){1}));
-    write.job.deadline_us = world->now_us + MS(200);
-    assert_int_equal(finish_call(world, &write), RESULT_BUSY);
-    assert_int_equal(world->publications, 1);
+    assert_hasty_write_is_not_published(world);
     world_destroy(world);
 }
 

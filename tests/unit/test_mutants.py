@@ -45,8 +45,8 @@ MUTANTS = {
         "core/write.c", "write->device->health->missed_us < cell->written_us", "true",
         "every acknowledged write happened", 6),
     "a scan's repeats are skipped whatever the output holds": Mutant(
-        "core/write.c", "repeats_are_changed(repeats, write->job, record, channel, now_us)) {",
-        "repeats_are_changed(repeats, write->job, record, channel, now_us)) { return STEP_NOTHING;",
+        "core/repeats.c", "return edit.legal && cache_same(kind, edit.value.data, held) &&",
+        "return edit.legal || cache_same(kind, edit.value.data, held) &&",
         "every acknowledged write happened", 1),
     "counter writes are repeated blindly": Mutant(
         "core/write.c", "if (record_at(write->device, record)->kind == KIND_COUNTER) {",
